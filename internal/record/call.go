@@ -58,7 +58,10 @@ type Call struct {
 	Outcome Outcome   `json:"outcome"`
 	// Failure names the cause and the next step, unless the call completed.
 	Failure string `json:"failure,omitempty"`
-	Pass    bool   `json:"pass"`
+	// Cancelled says that an interrupted load test gave the call up before it
+	// was answered, which is no fault of the peer.
+	Cancelled bool `json:"cancelled,omitempty"`
+	Pass      bool `json:"pass"`
 	// DurationS runs from the answer to the hang-up.
 	DurationS float64 `json:"duration_s"`
 	Codec     *string `json:"codec"`

@@ -1,0 +1,127 @@
+package summary
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/xrprobe/xrprobe/internal/record"
+)
+
+// Limits say when a run passes. The zero value asks every call to complete and pass.
+type Limits struct {
+	MaxFailedPct float64 `json:"max_failed_pct"`
+	// MaxMissedPct is the share of calls that may miss each threshold: at 5,
+	// it is the 5th percentile of MOS that must reach the minimum.
+	MaxMissedPct float64 `json:"max_missed_pct"`
+	// MaxSetupMs bounds the set-up time of all but MaxMissedPct of the calls.
+	MaxSetupMs *float64 `json:"max_setup_ms"`
+}
+
+func (l Limits) stricter(o Limits) Limits {
+	if l.MaxSetupMs == nil || (o.MaxSetupMs != nil && *o.MaxSetupMs < *l.MaxSetupMs) {
+		l.MaxSetupMs = o.MaxSetupMs
+	}
+	return Limits{min(l.MaxFailedPct, o.MaxFailedPct), min(l.MaxMissedPct, o.MaxMissedPct), l.MaxSetupMs}
+}
+
+// Result is the verdict on a run.
+type Result string
+
+// The results, with the exit statuses 0, 1, 3 and 4.
+const (
+	Passed     Result = "passed"
+	Missed     Result = "missed"
+	Failed     Result = "failed"
+	Overloaded Result = "overloaded"
+)
+
+// The checks of a run as a whole. The others bear the name of a call's threshold.
+const (
+	CheckFailed = "max-failed"
+	CheckSetup  = "max-setup"
+	// checkOther stands for whatever failed a completed call that missed no threshold.
+	checkOther = "verdict"
+)
+
+func (s *Summary) checks(l Limits) []record.Check {
+	checks := []record.Check{share(CheckFailed, "failed_pct", s.all.failed, s.all.failed+s.completed, l.MaxFailedPct)}
+	for _, name := range slices.Sorted(maps.Keys(s.missed)) {
+		checks = append(checks, share(name, "missed_pct", s.missed[name], s.completed, l.MaxMissedPct))
+	}
+	if l.MaxSetupMs != nil {
+		rank := 100 - l.MaxMissedPct
+		c := record.Check{Name: CheckSetup, Figure: fmt.Sprintf("setup_ms.p%g", rank), Limit: *l.MaxSetupMs}
+		if c.Value = s.all.setupMs.percentile(rank); c.Value != nil {
+			c.Pass = new(*c.Value <= c.Limit)
+		}
+		checks = append(checks, c)
+	}
+	return checks
+}
+
+func share(name, figure string, part, whole int64, limitPct float64) record.Check {
+	c := record.Check{Name: name, Figure: figure, Limit: limitPct, Value: record.Percent(part, whole)}
+	if whole > 0 {
+		// Not by Value: rounded, one call in a million would be none.
+		c.Pass = new(100*float64(part) <= limitPct*float64(whole))
+	}
+	return c
+}
+
+// Broken returns the checks that failed, the share of failed calls first.
+func (t *Totals) Broken() []record.Check {
+	return slices.DeleteFunc(slices.Clone(t.Checks), func(c record.Check) bool { return c.Pass == nil || *c.Pass })
+}
+
+func (t *Totals) result() Result {
+	if t.Incomplete || t.Unaccounted > 0 {
+		return Failed
+	}
+	if t.Capacity != nil {
+		return t.Capacity.result(t.Completed)
+	}
+	broken := t.Broken()
+	switch {
+	case t.Generator.Overloaded:
+		return Overloaded
+	case t.Completed == 0, len(broken) > 0 && broken[0].Name == CheckFailed:
+		return Failed
+	case len(broken) > 0:
+		return Missed
+	}
+	return Passed
+}
+
+// result judges a search, which fails calls on purpose, by what it found.
+func (c *Capacity) result(completed int64) Result {
+	switch {
+	case !c.Trusted:
+		return Overloaded
+	case c.Calls > 0:
+		return Passed
+	case c.GaveWay == CheckFailed, completed == 0:
+		return Failed
+	}
+	return Missed
+}
+
+// Explain says in words how a check failed.
+func (t *Totals) Explain(c record.Check) string {
+	if c.Value == nil {
+		return c.Name + " could not be judged"
+	}
+	switch c.Name {
+	case CheckFailed:
+		text := fmt.Sprintf("%d of %d calls failed (%.3g%%, --max-failed is %g%%)", t.Failed, t.Failed+t.Completed, *c.Value, c.Limit)
+		if len(t.Failures) > 0 {
+			text += ", most with " + t.Failures[0].Label()
+		}
+		return text
+	case CheckSetup:
+		return fmt.Sprintf("set-up took %.0f ms at percentile %g (--max-setup is %g ms)", *c.Value, 100-t.Limits.MaxMissedPct, c.Limit)
+	case checkOther:
+		return fmt.Sprintf("%d of %d completed calls did not pass: see their findings", t.Missed[c.Name], t.Completed)
+	}
+	return fmt.Sprintf("%d of %d completed calls missed --%s (%.3g%%, %g%% may)", t.Missed[c.Name], t.Completed, c.Name, *c.Value, c.Limit)
+}
