@@ -1,5 +1,4 @@
-// Package monitor calls targets on their schedules for as long as it runs, and
-// keeps their Records in a file that survives log rotation and a full disk.
+// Package monitor calls targets on their schedules for as long as it runs.
 package monitor
 
 import (
