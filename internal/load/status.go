@@ -1,0 +1,95 @@
+package load
+
+import (
+	"context"
+	"slices"
+
+	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/summary"
+)
+
+// Generator carries out Plans, one after another.
+type Generator interface {
+	// Capacity says why that many calls cannot be in progress at once, if so.
+	Capacity(calls int) error
+	// Run places the calls and returns when all have ended. It hands each
+	// Record to sink, from any goroutine. The end of ctx stops the dialling and
+	// hangs up at a measured pace, and is no error.
+	Run(ctx context.Context, plan Plan, sink func(*record.Call)) error
+	// Status describes the current or the last Run. It is safe to call at any time.
+	Status() Status
+}
+
+// Status is how far a Plan has come.
+type Status struct {
+	Placed   int64 `json:"placed"`
+	HeldBack int64 `json:"held_back"`
+	// Active calls are in progress; Up are those of them that were answered.
+	Active int `json:"active"`
+	Up     int `json:"up"`
+	// FirstDueS and LastDueS are the times of the first and the latest arrival.
+	FirstDueS float64 `json:"first_due_s"`
+	LastDueS  float64 `json:"last_due_s"`
+
+	Health summary.Generator `json:"health"`
+	// Samples are some of the calls that are up.
+	Samples []Sample `json:"samples,omitempty"`
+	// Agents is a fleet's breakdown, over all its Plans so far.
+	Agents []summary.Agent `json:"-"`
+}
+
+// Sample is the quality so far of a call that is up.
+type Sample struct {
+	MOS      *float64 `json:"mos"`
+	Expected int64    `json:"expected"`
+	Lost     int64    `json:"lost"`
+}
+
+func sampleOf(c record.Call) Sample {
+	s := Sample{MOS: c.Inbound.MOSCQ}
+	if out := c.Outbound.MOSCQ; out != nil && (s.MOS == nil || *out < *s.MOS) {
+		s.MOS = out
+	}
+	for _, q := range []*record.Quality{&c.Inbound, &c.Outbound} {
+		if q.Expected != nil && q.Lost != nil {
+			s.Expected += *q.Expected
+			s.Lost += *q.Lost
+		}
+	}
+	return s
+}
+
+func (s Status) offered() int64 { return s.Placed + s.HeldBack }
+
+// offeredRate is reckoned as the summary's achieved rate is, so the two compare.
+func (s Status) offeredRate() *float64 {
+	if s.offered() < 2 {
+		return nil
+	}
+	return record.Figure(float64(s.offered()-1) / (s.LastDueS - s.FirstDueS))
+}
+
+// Join returns the Status of two shares of one Plan.
+func (s Status) Join(o Status) Status {
+	if s.offered() == 0 || (o.offered() > 0 && o.FirstDueS < s.FirstDueS) {
+		s.FirstDueS = o.FirstDueS
+	}
+	s.LastDueS = max(s.LastDueS, o.LastDueS)
+	s.Placed += o.Placed
+	s.HeldBack += o.HeldBack
+	s.Active += o.Active
+	s.Up += o.Up
+	s.Health = s.Health.Join(o.Health)
+	s.Samples = slices.Concat(s.Samples, o.Samples)
+	return s
+}
+
+// Facts returns what s adds to a summary of the Records.
+func (s Status) Facts() summary.Run {
+	run := summary.Run{OfferedRate: s.offeredRate(), HeldBack: &s.HeldBack, Generator: s.Health, Agents: s.Agents}
+	for _, a := range s.Agents {
+		run.Unaccounted += a.Unaccounted
+		run.Incomplete = run.Incomplete || a.Lost || a.Error != ""
+	}
+	return run
+}
