@@ -49,9 +49,8 @@ func (m *Media) readAttribute(line string, ownXR *bool) {
 	case "mid":
 		m.mid = token(value)
 	case "crypto":
-		if lines := m.cryptoLines(); len(lines) < maxCryptoLines {
-			lines = append(lines, value)
-			m.crypto, m.HasKeys = &lines, true
+		if len(m.crypto) < maxCryptoLines {
+			m.crypto, m.HasKeys = append(m.crypto, secret{new(value)}), true
 		}
 	case "ecn-capable-rtp":
 		m.ecn.read(value)

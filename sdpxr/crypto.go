@@ -2,6 +2,7 @@ package sdpxr
 
 import (
 	"crypto/hmac"
+	"crypto/rand"
 	"crypto/sha512"
 	"encoding/base64"
 	"errors"
@@ -75,44 +76,58 @@ type Keys struct {
 	Local, Remote Key // Local protects what we send
 }
 
-// Key is a master key with its salt. It prints as "[key]", and has no JSON form.
-type Key struct {
-	// fmt shows a nested pointer as an address, even where it cannot call Format.
-	secret *secret
+// secret hides text from fmt, which shows a pointer to a string as an address
+// under every verb, even in a field where it cannot call Format.
+type secret struct{ text *string }
+
+func (s secret) reveal() string {
+	if s.text == nil {
+		return ""
+	}
+	return *s.text
 }
 
-type secret struct{ key, salt, mki string }
-
-func (k Key) parts() secret {
-	if k.secret == nil {
-		return secret{}
-	}
-	return *k.secret
+// Key is a master key with its salt. It prints as "[key]", and has no JSON form.
+type Key struct {
+	material secret // the key, then the salt
+	keyBytes int
+	mki      string
 }
 
 // Master returns copies of the master key and the master salt.
-func (k Key) Master() (key, salt []byte) { return []byte(k.parts().key), []byte(k.parts().salt) }
+func (k Key) Master() (key, salt []byte) {
+	material := k.material.reveal()
+	return []byte(material[:k.keyBytes]), []byte(material[k.keyBytes:])
+}
 
 // MKI returns the master key identifier that each packet carries. It is usually empty.
-func (k Key) MKI() []byte { return []byte(k.parts().mki) }
+func (k Key) MKI() []byte { return []byte(k.mki) }
 
 // Equal reports whether a key has stayed the same, so that its SRTP context must be kept.
-func (k Key) Equal(other Key) bool { return k.parts() == other.parts() }
+func (k Key) Equal(other Key) bool {
+	return k.material.reveal() == other.material.reveal() && k.mki == other.mki
+}
 
 // Format keeps the key out of logs, whatever the verb.
 func (Key) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "[key]") }
 
 func newKey(suite Suite, material []byte, mki string) Key {
 	keyBytes, saltBytes := suites[suite].keyBytes, suites[suite].saltBytes
-	return Key{&secret{string(material[:keyBytes]), string(material[keyBytes : keyBytes+saltBytes]), mki}}
+	return Key{secret{new(string(material[:keyBytes+saltBytes]))}, keyBytes, mki}
 }
 
 // keySeed yields one key for each suite, so a call keeps its keys across
 // offers without storing them.
-type keySeed [32]byte
+type keySeed struct{ secret }
 
-func (s *keySeed) key(suite Suite) Key {
-	mac := hmac.New(sha512.New, s[:])
+func newKeySeed() keySeed {
+	var seed [32]byte
+	_, _ = rand.Read(seed[:]) // never fails
+	return keySeed{secret{new(string(seed[:]))}}
+}
+
+func (s keySeed) key(suite Suite) Key {
+	mac := hmac.New(sha512.New, []byte(s.reveal()))
 	mac.Write([]byte{byte(suite)})
 	return newKey(suite, mac.Sum(nil), "")
 }
@@ -125,7 +140,7 @@ type crypto struct {
 }
 
 func (c crypto) attribute() string {
-	material := base64.StdEncoding.EncodeToString([]byte(c.key.secret.key + c.key.secret.salt))
+	material := base64.StdEncoding.EncodeToString([]byte(c.key.material.reveal()))
 	return fmt.Sprintf("%d %s inline:%s", c.tag, c.suite, material)
 }
 
@@ -198,8 +213,8 @@ func chooseCrypto(mode SRTPMode, peer *Media, allowed func(Suite) bool) (crypto,
 		}
 		return crypto{}, nil
 	}
-	for _, line := range peer.cryptoLines() {
-		if c, ok := parseCrypto(line); ok && allowed(c.suite) {
+	for _, line := range peer.crypto {
+		if c, ok := parseCrypto(line.reveal()); ok && allowed(c.suite) {
 			return c, nil
 		}
 	}

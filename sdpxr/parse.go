@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -49,14 +50,7 @@ type Media struct {
 	maxPacketTime time.Duration
 	mid           string
 	ecn           ecnAttribute
-	crypto        *[]string // a pointer, so that printing a Media shows no key
-}
-
-func (m *Media) cryptoLines() []string {
-	if m.crypto == nil {
-		return nil
-	}
-	return *m.crypto
+	crypto        []secret
 }
 
 // Parse reads the media sections of a description as devices write it: in any
@@ -123,10 +117,7 @@ func (m *Media) readMediaLine(value string) error {
 	}
 	protocol := strings.ToUpper(m.Protocol)
 	m.Encrypted = strings.Contains(protocol, "SAVP")
-	if m.crypto != nil {
-		inherited := (*m.crypto)[:len(*m.crypto):len(*m.crypto)]
-		m.crypto = &inherited
-	}
+	m.crypto = slices.Clip(m.crypto)
 	if !strings.Contains(protocol, "RTP/") {
 		return nil
 	}
