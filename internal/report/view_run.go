@@ -1,0 +1,174 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/summary"
+)
+
+func (p *htmlPage) runView(title string, t *summary.Totals) view {
+	v := view{Title: title, Tiles: runTiles(t), List: p.callList()}
+	v.judge(judgeRun(t))
+	if t.Started != nil {
+		v.Facts = []string{clock(*t.Started), seconds(t.DurationS)}
+	}
+	if t.RunID != "" {
+		v.Facts = append(v.Facts, "run "+t.RunID)
+	}
+	if t.Stopped != "" {
+		v.Facts = append(v.Facts, "stopped early: "+t.Stopped)
+	}
+	var limit *marker
+	for _, r := range p.calls.items {
+		limit = cmp.Or(limit, mosLimit(r.item.Checks))
+	}
+	if len(p.targets) > 1 {
+		limit = nil // each target has its own
+	}
+	wide := []card{p.targetsCard(), agentsCard(t.Agents), failuresCard(t.Failures)}
+	if v.List == nil {
+		wide = append(wide, worstCard(t.Worst))
+	}
+	judged := []card{findingsCard(t.Findings), generatorCard(t)}
+	if t.Capacity == nil {
+		judged = append([]card{checksCard(t.Checks, describeRunCheck)}, judged...)
+	}
+	v.Sections = []section{
+		runOverTime(t, limit),
+		againstConcurrency(t, limit),
+		{Title: "In detail", Columns: [][]card{{directionsCard(t), setupCard(t)}, judged}},
+		{Columns: [][]card{wide}},
+	}
+	return v
+}
+
+func runTiles(t *summary.Totals) []tile {
+	calls := tile{"Calls", count(t.Attempted), count(t.Completed) + " completed", ""}
+	failed := tile{"Failed", count(t.Failed), percent(record.Percent(t.Failed, t.Failed+t.Completed)), toneOf(t.Checks, "failed_pct")}
+	atOnce := tile{"Most at once", count(t.PeakConcurrent), figure(t.AchievedRate, 1, " calls a second"), ""}
+	tiles := []tile{calls, failed, atOnce}
+	if t.Capacity != nil {
+		failed.Tone = ""
+		tiles = []tile{{"Capacity", count(t.Capacity.Calls), "calls at once", badge(t.Result).Tone}, calls, failed}
+	}
+	return append(tiles,
+		tile{"Inbound MOS", mos(t.Inbound.MOSCQ.P50), "median; p5 " + mos(t.Inbound.MOSCQ.P5), ""},
+		tile{"Outbound MOS", mos(t.Outbound.MOSCQ.P50), "median; p5 " + mos(t.Outbound.MOSCQ.P5), ""},
+		tile{"Set-up", millis(t.SetupMs.P50), "median; p95 " + millis(t.SetupMs.P95), ""},
+	)
+}
+
+func describeRunCheck(c record.Check) (what, value, limit string) {
+	switch c.Name {
+	case summary.CheckSetup:
+		return "Set-up time, " + strings.TrimPrefix(c.Figure, "setup_ms."), millis(c.Value), millis(&c.Limit)
+	case summary.CheckFailed:
+		return "Calls that failed", percent(c.Value), figure(&c.Limit, -1, "%")
+	}
+	return "Calls that missed " + c.Name, percent(c.Value), figure(&c.Limit, -1, "%")
+}
+
+func directionsCard(t *summary.Totals) card {
+	c := card{Title: "Both directions", Head: []string{"", "Inbound", "Outbound"}}
+	type d = *summary.Direction
+	row := func(label string, value func(d) string) { c.row(label, value(&t.Inbound), value(&t.Outbound)) }
+	row("Calls with a score", func(d d) string { return count(d.MOSCQ.Calls) })
+	if t.Outbound.Sources[record.FromRR] > 0 {
+		row("Calls estimated from RR", func(d d) string { return count(d.Sources[record.FromRR]) })
+	}
+	row("MOS-CQ, median", func(d d) string { return mos(d.MOSCQ.P50) })
+	row("MOS-CQ, 5th percentile", func(d d) string { return mos(d.MOSCQ.P5) })
+	row("MOS-CQ, lowest", func(d d) string { return mos(d.MOSCQ.Min) })
+	row("Packets expected", func(d d) string { return countOf(d.Expected) })
+	row("Lost", func(d d) string { return share(d.Lost, d.LossPct) })
+	row("Discarded", func(d d) string { return share(d.Discarded, d.DiscardPct) })
+	row("Jitter, median", func(d d) string { return millis(d.JitterMs.P50) })
+	row("Jitter, 95th percentile", func(d d) string { return millis(d.JitterMs.P95) })
+	row("Round trip, median", func(d d) string { return millis(d.RTTMs.P50) })
+	row("Round trip, 95th percentile", func(d d) string { return millis(d.RTTMs.P95) })
+	return c
+}
+
+func setupCard(t *summary.Totals) card {
+	c := card{Title: "Set-up and audio", Head: []string{"", "Lowest", "Median", "p95", "Highest"}}
+	row := func(label string, s summary.Spread, show func(*float64) string) {
+		c.known(label, show(s.Min), show(s.P50), show(s.P95), show(s.Max))
+	}
+	row("INVITE to answer", t.SetupMs, millis)
+	row("Audio round trip", t.Audio.RoundTripMs, millis)
+	row("Audio MOS-LQ", t.Audio.MOSLQ, mos)
+	return c
+}
+
+func generatorCard(t *summary.Totals) card {
+	g := t.Generator
+	c := healthCard(g.Overloaded, g.SendLateP99Ms, g.SocketDrops)
+	c.row("Calls during which it fell behind", count(g.OverloadedCalls))
+	c.known("Latest dial", millis(g.DialLateMaxMs))
+	c.known("Busiest second of CPU", figure(g.CPUPeakPct, 0, "%"))
+	c.known("Offered rate", figure(t.OfferedRate, 1, " calls/s"))
+	c.known("Achieved rate", figure(t.AchievedRate, 1, " calls/s"))
+	c.known("Held back by --concurrency", countOf(t.HeldBack))
+	c.Note = strings.Join(g.Reasons, "; ")
+	return c
+}
+
+func findingsCard(findings map[string]int64) card {
+	c := card{Title: "Findings", Head: []string{"", "Calls"}}
+	for _, code := range bounded(slices.SortedFunc(maps.Keys(findings), func(a, b string) int {
+		return cmp.Or(cmp.Compare(findings[b], findings[a]), cmp.Compare(a, b))
+	})) {
+		c.row(code, count(findings[code]))
+	}
+	return c
+}
+
+func failuresCard(failures []summary.Failure) card {
+	c := card{Title: "Failures", Head: []string{"", "Calls", "The first", "Its Call-ID"}, Prose: true}
+	for _, f := range bounded(failures) {
+		c.row(f.Label(), count(f.Calls), f.Message, f.CallID)
+	}
+	return c
+}
+
+// worstCard stands in for the list of calls where only the summary line is at hand.
+func worstCard(worst []summary.Worst) card {
+	c := card{Title: "The worst calls", Head: []string{"Call-ID", "Started", "Outcome", "Direction", "MOS-CQ", "Loss"}}
+	for _, w := range bounded(worst) {
+		c.row(w.CallID, clock(w.Started), string(w.Outcome), w.Direction, mos(w.MOSCQ), percent(w.LossPct))
+	}
+	return c
+}
+
+var sliceHead = []string{"Calls", "Failed", "MOS median", "MOS p5", "Loss", "Set-up p95"}
+
+func sliceCells(name string, s summary.Slice, state cell) []cell {
+	return append(cells(name, count(s.Attempted), count(s.Failed), mos(s.MOSP50), mos(s.MOSP5), percent(s.LossPct), millis(s.SetupP95Ms)), state)
+}
+
+func agentsCard(agents []summary.Agent) card {
+	c := card{Title: "Agents", Head: slices.Concat([]string{""}, sliceHead, []string{"State"})}
+	for _, a := range bounded(agents) {
+		state := cell{"finished", good}
+		switch {
+		case a.Lost || a.Unaccounted > 0:
+			state = cell{"lost, " + count(a.Unaccounted) + " unaccounted for", bad}
+		case a.Error != "":
+			state = cell{a.Error, bad}
+		case a.Generator == nil:
+			state = cell{unknown, faint}
+		case a.Generator.Overloaded:
+			state = cell{"overloaded", doubted}
+		}
+		c.Rows = append(c.Rows, sliceCells(a.Name, a.Slice, state))
+	}
+	if len(agents) > maxRows {
+		c.Note = fmt.Sprintf("The first %d of %s. The summary line has them all.", maxRows, count(len(agents)))
+	}
+	return c
+}
