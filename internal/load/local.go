@@ -95,17 +95,6 @@ func (l *Local) Status() Status {
 	return status
 }
 
-// Placed is Status().Placed, at no cost.
-func (l *Local) Placed() int64 {
-	r := l.current.Load()
-	if r == nil {
-		return 0
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.status.Placed
-}
-
 // run is one Plan in progress.
 type run struct {
 	plan   Plan

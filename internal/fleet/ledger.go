@@ -1,0 +1,275 @@
+package fleet
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/xrprobe/xrprobe/internal/load"
+	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/summary"
+)
+
+// ledger reads one run's messages, live or later, and counts each Record once.
+type ledger struct {
+	run    string
+	stream jetstream.Stream
+	timing timing
+
+	mu      sync.Mutex
+	sink    func(*record.Call) // while nil, Records stay unaccounted for
+	note    note               // the controller's latest
+	err     error              // why the run cannot be read
+	members map[string]*member
+	step    int
+	read    uint64 // the stream's sequence number of the last message
+}
+
+// member is what is known of one agent.
+type member struct {
+	report   report
+	status   load.Status       // of report.Step
+	earlier  summary.Generator // of the steps before
+	received int64
+	silence  silence
+	lost     bool
+}
+
+// finished reports whether the agent has said its last word on a step.
+func (m *member) finished(step int) bool {
+	return m.report.Phase == left || (m.report.Phase == idle && m.report.Step >= step)
+}
+
+// follow reads the run from its start until stop is called.
+func (l *ledger) follow(ctx context.Context) (stop func(), err error) {
+	consumer, err := l.stream.OrderedConsumer(ctx, jetstream.OrderedConsumerConfig{FilterSubjects: []string{runSubjects(l.run)}})
+	if err != nil {
+		return nil, err
+	}
+	reading, err := consumer.Consume(func(msg jetstream.Msg) {
+		if meta, err := msg.Metadata(); err == nil {
+			l.enter(msg.Subject(), msg.Data(), meta.Sequence.Stream)
+		}
+	}, jetstream.PullMaxMessages(64), jetstream.PullExpiry(2*time.Second), jetstream.PullHeartbeat(time.Second))
+	if err != nil {
+		return nil, err
+	}
+	return func() {
+		reading.Stop()
+		l.setSink(nil)
+	}, nil
+}
+
+func (l *ledger) setSink(sink func(*record.Call)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.sink = sink
+}
+
+func (l *ledger) enter(subject string, data []byte, sequence uint64) {
+	var b batch
+	if subject != noteSubject(l.run) {
+		b = decodeBatch(data) // the bulk of the work, so outside the lock
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.read = max(l.read, sequence)
+	name := strings.TrimPrefix(subject, reportSubject(l.run, ""))
+	if m := l.members[name]; m != nil {
+		l.enterBatch(name, m, b)
+	} else if subject == noteSubject(l.run) {
+		l.enterNote(data)
+	}
+}
+
+func (l *ledger) enterNote(data []byte) {
+	var n note
+	err := json.Unmarshal(data, &n)
+	if l.err = cmp.Or(l.err, checkVersion("run "+l.run, n.Version), err); l.err != nil {
+		return
+	}
+	l.note = n
+	if l.members == nil {
+		l.enrol(n.Agents)
+	}
+}
+
+func (l *ledger) enrol(names []string) {
+	l.members = map[string]*member{}
+	for _, name := range names {
+		l.members[name] = new(member)
+	}
+}
+
+func (l *ledger) enterBatch(name string, m *member, b batch) {
+	if b.Seq <= m.report.Seq && b.Phase != left {
+		return // a repeat
+	}
+	if m.report.Phase == left {
+		return
+	}
+	m.silence.heard()
+	m.lost = false
+	if b.Step > m.report.Step {
+		m.earlier, m.status = m.earlier.Join(m.status.Health), load.Status{}
+	}
+	if b.Status != nil {
+		m.status = *b.Status
+	}
+	b.Error = cmp.Or(m.report.Error, b.Error)
+	b.Placed = max(m.report.Placed, b.Placed)
+	m.report = b.report
+	l.step = max(l.step, b.Step)
+	for _, c := range b.calls {
+		if c != nil && l.sink != nil {
+			c.Agent = name
+			l.sink(c)
+			m.received++
+		}
+	}
+}
+
+// batch is an agent's message, decoded. A Record that was refused is nil.
+type batch struct {
+	report
+	calls []*record.Call
+}
+
+// decodeBatch turns a message that it cannot read into the agent's leaving.
+func decodeBatch(data []byte) (b batch) {
+	lines := bytes.Split(data, []byte{'\n'})
+	err := json.Unmarshal(lines[0], &b.report)
+	if err = cmp.Or(checkVersion("its report", b.Version), err); err != nil {
+		return batch{report: report{Phase: left, Error: err.Error()}}
+	}
+	lines = lines[1:]
+	b.calls = make([]*record.Call, len(lines))
+	const linesPerWorker = 16
+	faults := make([]error, min(runtime.GOMAXPROCS(0), (len(lines)+linesPerWorker-1)/linesPerWorker))
+	var workers sync.WaitGroup
+	for w := range faults {
+		workers.Go(func() {
+			for i := w; i < len(lines); i += len(faults) {
+				line, err := record.Parse(lines[i])
+				b.calls[i], faults[w] = line.Call, cmp.Or(faults[w], err)
+			}
+		})
+	}
+	workers.Wait()
+	if err := cmp.Or(faults...); err != nil {
+		b.Error = "a Record was refused: " + err.Error()
+	}
+	return b
+}
+
+// await returns once settled holds. Meanwhile it marks silent agents as lost,
+// and fails if the server stays out of reach.
+func (l *ledger) await(ctx context.Context, settled func() bool) error {
+	reached, looked := time.Now(), time.Time{}
+	for {
+		l.mu.Lock()
+		done, err := settled(), l.err
+		l.mu.Unlock()
+		if done || err != nil {
+			return err
+		}
+		if time.Since(looked) >= l.timing.beat {
+			if looked = time.Now(); l.findLost(ctx) {
+				reached = looked
+			} else if time.Since(reached) > l.timing.outage {
+				return fmt.Errorf("the NATS server was out of reach for %v: get the results later with --fetch %s", l.timing.outage, l.run)
+			}
+		}
+		if !pause(ctx, l.timing.poll/4) {
+			return ctx.Err()
+		}
+	}
+}
+
+// findLost reports whether the server answered. An agent is not lost while the
+// stream holds a message of its that we have yet to read.
+func (l *ledger) findLost(ctx context.Context) (reached bool) {
+	_, err := l.lastOn(ctx, noteSubject(l.run))
+	now := time.Now()
+	var silent []string
+	l.mu.Lock()
+	for name, m := range l.members {
+		if m.silence.look(now, err == nil) > l.timing.silence && !m.lost && !m.finished(l.step) {
+			silent = append(silent, name)
+		}
+	}
+	read := l.read
+	l.mu.Unlock()
+	for _, name := range silent {
+		if last, err := l.lastOn(ctx, reportSubject(l.run, name)); err == nil && last <= read {
+			l.mu.Lock()
+			m := l.members[name]
+			m.lost = m.silence.quiet > l.timing.silence
+			l.mu.Unlock()
+		}
+	}
+	return err == nil
+}
+
+// lastOn returns the sequence number of a subject's last message, or 0.
+func (l *ledger) lastOn(ctx context.Context, subject string) (uint64, error) {
+	msg, err := l.stream.GetLastMsgForSubject(ctx, subject)
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return 0, nil
+	} else if err != nil {
+		return 0, err
+	}
+	return msg.Sequence, nil
+}
+
+// stepOver reports whether every agent has finished the step or is lost. The
+// caller holds the lock.
+func (l *ledger) stepOver() bool {
+	for _, m := range l.members {
+		if !m.lost && !m.finished(l.step) {
+			return false
+		}
+	}
+	return true
+}
+
+// status joins the agents' word on the current step.
+func (l *ledger) status() load.Status {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var all load.Status
+	for name, m := range l.members {
+		agent := summary.Agent{Name: name, Lost: m.lost, Error: m.report.Error, Generator: new(m.earlier.Join(m.status.Health))}
+		agent.Attempted = m.received
+		status := m.status
+		if m.lost || m.finished(l.step) {
+			agent.Unaccounted = max(m.report.Placed-m.received, 0)
+			status.Active, status.Up, status.Samples = 0, 0, nil
+		}
+		if m.report.Step == l.step {
+			all = all.Join(status)
+		}
+		all.Agents = append(all.Agents, agent)
+	}
+	slices.SortFunc(all.Agents, func(a, b summary.Agent) int { return cmp.Compare(a.Name, b.Name) })
+	return all
+}
+
+// writeOff marks the agents that have not finished as lost, when we can wait no longer.
+func (l *ledger) writeOff() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, m := range l.members {
+		m.lost = !m.finished(l.step)
+	}
+}
