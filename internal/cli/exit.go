@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/verdict"
 )
 
 // status is an exit status. Any error that carries none exits with statusUsage.
@@ -48,15 +49,7 @@ func (s status) because(err error) error {
 
 // statusOf returns the exit status that one call earns.
 func statusOf(call record.Call) status {
-	switch {
-	case call.Outcome != record.Completed:
-		return statusFailed
-	case call.Probe.Overloaded:
-		return statusOverloaded
-	case !call.Pass:
-		return statusMissed
-	}
-	return statusPassed
+	return status(verdict.StatusOf(&call))
 }
 
 // reportError prints a command's error and returns its exit status.

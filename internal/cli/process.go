@@ -12,7 +12,8 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
+
+	"github.com/xrprobe/xrprobe/internal/screen"
 )
 
 // onSignal annotates a command whose signals differ from the rule, which is that
@@ -88,11 +89,10 @@ func (r *resultWriter) failure() error {
 	return fmt.Errorf("cannot write the results to standard output: %w", cause)
 }
 
+// Unwrap lets package screen see whether this is a terminal.
+func (r *resultWriter) Unwrap() io.Writer { return r.w }
+
 // isTerminal reports whether w is a terminal that can redraw a line.
 func isTerminal(w io.Writer) bool {
-	if results, ok := w.(*resultWriter); ok {
-		w = results.w
-	}
-	f, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb"
+	return screen.NewBlock(w).Visible()
 }
