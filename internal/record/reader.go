@@ -60,6 +60,10 @@ func Read(r io.Reader, name string, warn func(string)) iter.Seq2[Line, error] {
 			}
 			line, err := Parse(data)
 			line.Number = number
+			// Alone at the end, this is a line cut after its first byte.
+			if errors.Is(err, errSpread) && !lines.Scan() {
+				err = errCut
+			}
 			switch {
 			case errors.Is(err, errCut), errors.Is(err, errKind):
 				warn(fmt.Sprintf("%s: line %d: %v, so it is left out", name, number, err))
@@ -80,8 +84,10 @@ func Read(r io.Reader, name string, warn func(string)) iter.Seq2[Line, error] {
 }
 
 var (
-	errCut  = errors.New("the Record was cut off")
-	errKind = errors.New("the Record is of an unknown kind")
+	errCut    = errors.New("the Record was cut off")
+	errKind   = errors.New("the Record is of an unknown kind")
+	errArray  = errors.New("a JSON array, not one Record on each line: convert it with `jq -c '.[]'`")
+	errSpread = errors.New("JSON spread over several lines, not one Record on each: convert it with `jq -c .`")
 )
 
 // Parse reads one Record.
@@ -138,12 +144,10 @@ func kindOf(data []byte, call *Call, callErr error) (Kind, error) {
 	return head.Kind, nil
 }
 
-var errArray = errors.New("a JSON array, not one Record on each line: convert it with `jq -c '.[]'`")
-
 func explainSyntax(data []byte, err error) error {
 	switch {
 	case string(data) == "{":
-		return errors.New("JSON spread over several lines, not one Record on each: convert it with `jq -c .`")
+		return errSpread
 	case string(data) == "[" || bytes.HasPrefix(data, []byte("[{")):
 		return errArray
 	case !bytes.HasPrefix(data, []byte("{")):
