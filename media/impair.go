@@ -3,6 +3,8 @@ package media
 import (
 	"math/rand/v2"
 	"time"
+
+	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 )
 
 // An Impairment is a bad link, applied to what a Leg sends. Shares run from 0
@@ -41,7 +43,7 @@ type link struct {
 type passage struct {
 	copies int
 	delay  time.Duration
-	ecn    uint8
+	ecn    xr.ECN
 }
 
 func newLink(i Impairment) *link {
@@ -51,7 +53,7 @@ func newLink(i Impairment) *link {
 	return &link{Impairment: i, random: rand.New(rand.NewPCG(i.Seed, 0))}
 }
 
-func (l *link) pass(ptime time.Duration, ecn uint8) passage {
+func (l *link) pass(ptime time.Duration, ecn xr.ECN) passage {
 	// Always the same draws, so that one setting does not move another's pattern.
 	loss, jitter, reorder, duplicate, ce := l.random.Float64(), l.random.Float64(), l.random.Float64(), l.random.Float64(), l.random.Float64()
 	if l.losing = loss < l.lossChance(); l.losing {
@@ -67,8 +69,8 @@ func (l *link) pass(ptime time.Duration, ecn uint8) passage {
 		p.copies++
 		l.injected.Duplicated++
 	}
-	if ecn != notECT && ce < l.CE {
-		p.ecn = congested
+	if ecn != xr.NotECT && ce < l.CE {
+		p.ecn = xr.CE
 		l.injected.MarkedCE += int64(p.copies)
 	}
 	return p
@@ -85,3 +87,6 @@ func (l *link) lossChance() float64 {
 		return l.Loss / (l.Burst * (1 - l.Loss))
 	}
 }
+
+// meanDelay is RTP's mean delay, which RTCP is given so that the round trip is RTP's.
+func (l *link) meanDelay() time.Duration { return max(l.Delay, l.Jitter) }

@@ -1,6 +1,10 @@
 package media
 
-import "time"
+import (
+	"time"
+
+	"github.com/xrprobe/xrprobe/jitterbuffer"
+)
 
 // sampleIndex counts samples since the origin of time.
 type sampleIndex int64
@@ -22,8 +26,8 @@ type player struct {
 	frame     [concealFrame]int16
 }
 
-func newPlayer(now, longestWait time.Duration, conceal bool, sink func([]int16)) *player {
-	size := sampleAt(longestWait + 2*maxFrame)
+func newPlayer(now time.Duration, buffer jitterbuffer.Config, conceal bool, sink func([]int16)) *player {
+	size := sampleAt(jitterbuffer.New(buffer).State().AbsMax + 2*maxFrame)
 	p := &player{waiting: make([]int16, size), present: make([]bool, size), next: sampleAt(now), sink: sink}
 	if conceal {
 		p.concealer = &concealer{}

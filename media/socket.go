@@ -3,6 +3,8 @@ package media
 import (
 	"net/netip"
 	"time"
+
+	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 )
 
 const (
@@ -11,14 +13,7 @@ const (
 	batchSize   = 64
 )
 
-// The ECN bits of an IP header (RFC 3168).
-const (
-	notECT    = 0b00
-	ect1      = 0b01
-	ect0      = 0b10
-	congested = 0b11
-	ecnMask   = 0b11
-)
+func ecnOf(tos uint8) xr.ECN { return xr.ECN(tos & 0b11) }
 
 // A Packet is a UDP payload, with what the IP layer says about it.
 type Packet struct {

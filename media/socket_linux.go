@@ -147,6 +147,9 @@ func (s *linuxSocket) close() { _ = unix.Close(s.fd) }
 
 // nap sleeps more exactly than Go's timers, which round to the millisecond.
 func nap(d time.Duration) {
+	if d <= 0 {
+		return
+	}
 	t := unix.NsecToTimespec(int64(d))
 	_ = unix.Nanosleep(&t, nil) // a signal may cut it short; the loop looks at the time anyway
 }

@@ -1,0 +1,98 @@
+package media
+
+import (
+	"time"
+
+	"github.com/xrprobe/xrprobe/rtcpsession"
+	"github.com/xrprobe/xrprobe/rtcpsession/xr"
+	"github.com/xrprobe/xrprobe/voipmetrics"
+)
+
+// takeRTP measures a packet that the latch has let through.
+func (l *Leg) takeRTP(d *datagram) {
+	if l.tap != nil {
+		l.tap(Tapped{Packet: d.Packet, From: d.peer, To: l.port.local})
+	}
+	p := d.Packet
+	var ok bool
+	if p.Data, ok = l.cipher.openRTP(l.loop, p.Data); !ok {
+		l.undecryptable++
+		return
+	}
+	if mark := ecnOf(p.TOS); l.receiver.Push(p) && mark != xr.NotECT && l.phase == started {
+		l.session.ECNArrived(p.At, mark)
+		l.choresAt = l.session.Deadline()
+	}
+}
+
+func (l *Leg) receiveRTCP(d *datagram) {
+	if !l.configured || !l.admitsRTCP(d) {
+		return
+	}
+	plain, ok := l.cipher.openRTCP(l.loop, d.Data)
+	if !ok {
+		return // not counted: baresip, for one, sends some RTCP in the clear
+	}
+	if l.tap != nil {
+		to := l.port.local
+		if !l.terms.Mux {
+			to = nextPort(to)
+		}
+		l.tap(Tapped{Packet: d.Packet, From: d.peer, To: to, RTCP: plain})
+	}
+	if !l.session.Receive(d.At, plain, l.sent(d.At)) {
+		return
+	}
+	l.rtcpLatch.source, l.rtcpHeard = d.peer, d.At
+	peer := l.session.Peer()
+	if sr := peer.SenderReport; sr != nil && sr.At == d.At {
+		l.receiver.senderReported(sr.SSRC, sr.Packets, sr.At)
+	}
+	if l.far = (voipmetrics.Metrics{}); peer.Metrics != nil {
+		l.far = *peer.Metrics
+	}
+}
+
+// chores does what is due besides sending frames, and plans the next time.
+func (l *Leg) chores(now time.Duration) {
+	switch l.phase {
+	case started, stopped:
+		if l.session.Due(now) {
+			l.sendReport(now, l.session.AppendReport)
+		}
+		l.choresAt = l.session.Deadline()
+	case lingering, leaving:
+		l.proceedToClose(now)
+	case opened, closed:
+	}
+}
+
+type reportBuilder func([]byte, time.Duration, rtcpsession.Sent, rtcpsession.Reception) []byte
+
+func (l *Leg) sendReport(now time.Duration, build reportBuilder) {
+	rx := l.receiver.reception(now)
+	if rx.Received > 0 {
+		m := &rx.Metrics
+		m.RoundTrip = l.session.RoundTrip()
+		score := m.Conditions(l.far).Score()
+		m.R, m.MOSLQ, m.MOSCQ = voipmetrics.Known(score.R), voipmetrics.Known(score.MOSLQ), voipmetrics.Known(score.MOSCQ)
+	}
+	plain := build(l.loop.report[:0], now, l.sent(now), rx)
+	target := l.rtcpTarget()
+	if len(plain) == 0 || !target.IsValid() {
+		return
+	}
+	packet, err := l.cipher.sealRTCP(plain)
+	if err != nil {
+		l.health.SendErrors++
+		return
+	}
+	d := datagram{Packet{Data: packet, At: now, TOS: l.port.tos}, target}
+	if l.link != nil && l.link.meanDelay() > 0 {
+		d.At += l.link.meanDelay()
+		l.loop.delayed.add(l, d, plain)
+		return
+	}
+	l.transmit(&d, plain)
+	l.loop.outbox.flush(l.loop)
+}

@@ -1,0 +1,38 @@
+package media
+
+import "time"
+
+// Sequence numbers show a loss only when a later packet arrives. If none ever
+// does, the sender's reports still say how many it sent.
+
+const (
+	// outageAfter is the silence after which no packet is still on its way.
+	outageAfter = time.Second
+	// outageMargin covers the packets that a report may have overtaken.
+	outageMargin = 10
+)
+
+type outage struct {
+	// lead is by how much the sender's count ran ahead of ours, if known.
+	lead      uint32
+	leadKnown bool
+	// missed is how many packets the sender has sent since the last arrived.
+	missed int64
+}
+
+// senderReported takes the packet count of a sender report that arrived at now.
+func (r *Receiver) senderReported(ssrc, packets uint32, now time.Duration) {
+	s := r.find(ssrc)
+	if s == nil || s != r.current {
+		return
+	}
+	lead, silence := packets-uint32(s.expected()), now-s.lastAt
+	if !s.outage.leadKnown || s.excused || silence < 2*s.frame {
+		s.outage = outage{lead: lead, leadKnown: true}
+		return
+	}
+	missed := int64(int32(lead - s.outage.lead))
+	if silence >= outageAfter && missed > outageMargin && time.Duration(missed-outageMargin)*minFrame <= silence {
+		s.outage.missed = missed
+	}
+}

@@ -1,0 +1,95 @@
+package media
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/pion/srtp/v3"
+
+	"github.com/xrprobe/xrprobe/sdpxr"
+)
+
+var srtpProfiles = map[sdpxr.Suite]srtp.ProtectionProfile{
+	sdpxr.AES128SHA1x80: srtp.ProtectionProfileAes128CmHmacSha1_80,
+	sdpxr.AES128SHA1x32: srtp.ProtectionProfileAes128CmHmacSha1_32,
+	sdpxr.AES256SHA1x80: srtp.ProtectionProfileAes256CmHmacSha1_80,
+	sdpxr.AES256SHA1x32: srtp.ProtectionProfileAes256CmHmacSha1_32,
+	sdpxr.AES128GCM:     srtp.ProtectionProfileAeadAes128Gcm,
+	sdpxr.AES256GCM:     srtp.ProtectionProfileAeadAes256Gcm,
+}
+
+// cipher protects a Leg's packets. A nil cipher leaves them in the clear.
+//
+// RTP has no replay protection: the Receiver plays each sequence number once
+// anyway, and has to see duplicates to count them.
+type cipher struct {
+	keys    sdpxr.Keys
+	out, in *srtp.Context
+}
+
+// rekeyed returns the cipher for keys. A context whose key stays is kept, as
+// it counts the rollovers of the sequence number.
+func (c *cipher) rekeyed(keys sdpxr.Keys) (*cipher, error) {
+	if keys.Suite == 0 {
+		return nil, nil
+	}
+	next := &cipher{keys: keys}
+	var outErr, inErr error
+	same := c != nil && c.keys.Suite == keys.Suite
+	if same && c.keys.Local.Equal(keys.Local) {
+		next.out = c.out
+	} else {
+		next.out, outErr = newContext(keys.Suite, keys.Local)
+	}
+	if same && c.keys.Remote.Equal(keys.Remote) {
+		next.in = c.in
+	} else {
+		next.in, inErr = newContext(keys.Suite, keys.Remote)
+	}
+	if err := errors.Join(outErr, inErr); err != nil {
+		return nil, fmt.Errorf("set up %v: %w", keys.Suite, err)
+	}
+	return next, nil
+}
+
+func newContext(suite sdpxr.Suite, key sdpxr.Key) (*srtp.Context, error) {
+	const rtcpReplayWindow = 64
+	options := []srtp.ContextOption{srtp.SRTCPReplayProtection(rtcpReplayWindow)}
+	if mki := key.MKI(); len(mki) > 0 {
+		options = append(options, srtp.MasterKeyIndicator(mki))
+	}
+	master, salt := key.Master()
+	return srtp.CreateContext(master, salt, srtpProfiles[suite], options...)
+}
+
+// sealRTP encrypts in place. The packet must have room for the tag.
+func (c *cipher) sealRTP(l *loop, packet []byte) ([]byte, error) {
+	if c == nil {
+		return packet, nil
+	}
+	return c.out.EncryptRTP(packet, packet, &l.header)
+}
+
+// openRTP decrypts into the loop's scratch space.
+func (c *cipher) openRTP(l *loop, packet []byte) ([]byte, bool) {
+	if c == nil {
+		return packet, true
+	}
+	plain, err := c.in.DecryptRTP(l.plain[:0], packet, &l.header)
+	return plain, err == nil
+}
+
+func (c *cipher) sealRTCP(packet []byte) ([]byte, error) {
+	if c == nil {
+		return packet, nil
+	}
+	return c.out.EncryptRTCP(nil, packet, nil)
+}
+
+func (c *cipher) openRTCP(l *loop, packet []byte) ([]byte, bool) {
+	if c == nil {
+		return packet, true
+	}
+	plain, err := c.in.DecryptRTCP(l.plain[:0], packet, nil)
+	return plain, err == nil
+}
