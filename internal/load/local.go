@@ -39,9 +39,9 @@ type Live interface {
 }
 
 const (
-	// HangUpWithin is how long the hanging up of an interrupted run may take,
+	// hangUpWithin is how long the hanging up of an interrupted run may take,
 	// if the Plan's rate is too slow for that.
-	HangUpWithin = 5 * time.Second
+	hangUpWithin = 5 * time.Second
 	// minCallAge lets a call just placed get its answer and some audio, so that
 	// an interrupt does not turn it into a failure.
 	minCallAge = time.Second
@@ -202,7 +202,7 @@ func (r *run) hangUp(ended <-chan struct{}) {
 		calls = append(calls, e.Value.(*activeCall))
 	}
 	r.mu.Unlock()
-	pace := Plan{Rate: max(r.plan.Rate, float64(len(calls))/HangUpWithin.Seconds())}
+	pace := Plan{Rate: max(r.plan.Rate, float64(len(calls))/hangUpWithin.Seconds())}
 	start := time.Now()
 	for i, call := range calls {
 		select {

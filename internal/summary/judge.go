@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/screen"
 )
 
 // Limits say when a run passes. The zero value asks every call to complete and pass.
@@ -115,7 +117,7 @@ func (t *Totals) Explain(c record.Check) string {
 	case CheckFailed:
 		text := fmt.Sprintf("%d of %d calls failed (%.3g%%, --max-failed is %g%%)", t.Failed, t.Failed+t.Completed, *c.Value, c.Limit)
 		if len(t.Failures) > 0 {
-			text += ", most with " + t.Failures[0].Label()
+			text += ", most with " + screen.Text(t.Failures[0].Label())
 		}
 		return text
 	case CheckSetup:
@@ -124,4 +126,38 @@ func (t *Totals) Explain(c record.Check) string {
 		return fmt.Sprintf("%d of %d completed calls did not pass: see their findings", t.Missed[c.Name], t.Completed)
 	}
 	return fmt.Sprintf("%d of %d completed calls missed --%s (%.3g%%, %g%% may)", t.Missed[c.Name], t.Completed, c.Name, *c.Value, c.Limit)
+}
+
+// Reasons says in words what stands behind the Result, and what limits its meaning.
+func (t *Totals) Reasons() (reasons []string) {
+	if c := t.Capacity; c != nil && c.Calls > 0 {
+		reasons = append(reasons, fmt.Sprintf("capacity is %d calls at once; %s", c.Calls, c.Message))
+	} else if c != nil {
+		reasons = append(reasons, "no step held; "+c.Message)
+	} else {
+		for _, check := range t.Broken() {
+			reasons = append(reasons, t.Explain(check))
+		}
+	}
+	for _, a := range t.Agents {
+		switch {
+		case a.Lost:
+			reasons = append(reasons, fmt.Sprintf("agent %s was lost, with %d calls unaccounted for", a.Name, a.Unaccounted))
+		case a.Unaccounted > 0:
+			reasons = append(reasons, fmt.Sprintf("%d calls of agent %s are unaccounted for", a.Unaccounted, a.Name))
+		}
+		if a.Error != "" {
+			reasons = append(reasons, fmt.Sprintf("agent %s stopped early: %s", a.Name, a.Error))
+		}
+	}
+	if t.Generator.Overloaded && (t.Capacity == nil || !t.Capacity.Trusted) {
+		reasons = append(reasons, fmt.Sprintf("the probe was overloaded (%s), which may have spoiled the figures: try fewer calls, --calls-per-port or more machines",
+			strings.Join(t.Generator.Reasons, ", ")))
+	}
+	if t.Stopped != "" {
+		reasons = append(reasons, "the run ended early: "+t.Stopped)
+	} else if t.Attempted == 0 && len(reasons) == 0 {
+		reasons = append(reasons, "there were no calls")
+	}
+	return reasons
 }

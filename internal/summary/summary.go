@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/verdict"
 )
 
 const (
@@ -41,7 +42,8 @@ type Summary struct {
 	run *Run
 }
 
-func failed(c *record.Call) bool { return c.Outcome != record.Completed && !c.Cancelled }
+// failed includes a call that ran its course with audio one way only.
+func failed(c *record.Call) bool { return verdict.StatusOf(c) == verdict.Failed && !c.Cancelled }
 
 func answered(c *record.Call) bool {
 	return c.Outcome == record.Completed || c.SIP.AnswerMs != nil || c.DurationS > 0
@@ -56,10 +58,10 @@ func (s *Summary) Add(c *record.Call) {
 		s.agents.at(c.Agent).addAudio(c)
 	}
 	switch {
-	case c.Outcome == record.Completed:
-		s.addCompleted(c)
 	case failed(c):
 		s.failures.add(c)
+	case c.Outcome == record.Completed:
+		s.addCompleted(c)
 	}
 	if answered(c) {
 		s.inbound.add(&c.Inbound)
@@ -97,7 +99,7 @@ func (s *Summary) addCompleted(c *record.Call) {
 	}
 	if c.Pass {
 		s.passed++
-	} else if len(missed) == 0 {
+	} else if len(missed) == 0 && !c.Probe.Overloaded {
 		s.missed.add(checkOther, 1)
 	}
 }

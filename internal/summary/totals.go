@@ -12,7 +12,8 @@ type Totals struct {
 	Schema int         `json:"schema"`
 	Kind   record.Kind `json:"kind"`
 
-	// Attempted is Completed + Failed + Cancelled.
+	// Attempted is Completed + Failed + Cancelled. A call whose audio did not
+	// reach the peer counts as failed.
 	Attempted int64 `json:"attempted"`
 	Completed int64 `json:"completed"`
 	Failed    int64 `json:"failed"`

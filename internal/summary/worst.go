@@ -63,6 +63,9 @@ func (f Failure) Label() string {
 	if f.Status != nil {
 		return strings.TrimSpace(fmt.Sprint(*f.Status, " ", f.Reason))
 	}
+	if f.Outcome == record.Completed {
+		return "one-way audio"
+	}
 	return strings.ReplaceAll(string(f.Outcome), "_", " ")
 }
 
@@ -82,7 +85,7 @@ type failures map[failureKey]failureCount
 func (f *failures) add(c *record.Call) {
 	one := failureCount{Failure{Outcome: record.Error, Calls: 1, CallID: c.CallID, Message: c.Failure}, c.Started}
 	switch c.Outcome {
-	case record.Rejected, record.Timeout, record.NoMedia, record.Dropped:
+	case record.Completed, record.Rejected, record.Timeout, record.NoMedia, record.Dropped:
 		one.Outcome = c.Outcome
 	}
 	key := failureKey{outcome: one.Outcome}
