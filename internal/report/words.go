@@ -144,7 +144,7 @@ func judgeRun(t *summary.Totals) judgement {
 		j.reasons = append(j.reasons, strings.Join(append([]string{overloadedWords}, t.Generator.Reasons...), "; "))
 	}
 	if t.Incomplete || t.Unaccounted > 0 {
-		j.reasons = append(j.reasons, "a part of the generator was lost, with "+plural(t.Unaccounted, "call")+" unaccounted for")
+		j.reasons = append(j.reasons, "the run is incomplete, with "+plural(t.Unaccounted, "call")+" unaccounted for")
 	}
 	if t.Completed == 0 {
 		j.reasons = append(j.reasons, "no call completed")
