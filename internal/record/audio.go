@@ -27,6 +27,9 @@ type Audio struct {
 	DropoutPct    *float64   `json:"dropout_pct"`
 	MOSLQ         *float64   `json:"mos_lq"`
 	DoubletalkPct *float64   `json:"doubletalk_pct"`
+	// RoundTripMs is the latest round trip; these are its extremes during the call.
+	RoundTripMinMs *float64 `json:"round_trip_min_ms"`
+	RoundTripMaxMs *float64 `json:"round_trip_max_ms"`
 
 	// EchoLossDB and EchoDelayMs describe unwanted echo under the peer's signal.
 	EchoLossDB  *float64 `json:"echo_loss_db"`
