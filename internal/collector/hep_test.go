@@ -129,3 +129,15 @@ func FuzzRTCPJSON(f *testing.F) {
 		}
 	})
 }
+
+func TestCallID(t *testing.T) {
+	for message, want := range map[string]string{
+		"BYE sip:a SIP/2.0\r\ncall-id : abc@h \r\n\r\n":    "abc@h",
+		"SIP/2.0 200 OK\ni:[::1]:5\n\n":                    "[::1]:5",
+		"NOTIFY sip:a SIP/2.0\r\n\r\nCall-ID: in-body\r\n": "",
+	} {
+		if got := callID([]byte(message)); got != want {
+			t.Errorf("%q: got %q, want %q", message, got, want)
+		}
+	}
+}

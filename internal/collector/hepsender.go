@@ -13,6 +13,7 @@ import (
 
 	"github.com/xrprobe/xrprobe/internal/record"
 	"github.com/xrprobe/xrprobe/internal/tap"
+	"github.com/xrprobe/xrprobe/sip"
 )
 
 const (
@@ -101,7 +102,7 @@ func (h *HEP) Close(ctx context.Context) {
 func (h *HEP) deliver(ctx context.Context, c capture) error {
 	switch c.kind {
 	case hepSIP:
-		redact(c.Data)
+		c.Data = sip.Redact(c.Data)
 		c.CallID = callID(c.Data)
 	case hepRTCP:
 		if c.Data = rtcpJSON(c.Data); c.Data == nil {
@@ -148,4 +149,19 @@ func (h *HEP) disconnect() {
 		_ = h.conn.Close() // nothing is left to learn from it
 		h.conn = nil
 	}
+}
+
+// callID returns a SIP message's Call-ID, given in full or in compact form.
+func callID(message []byte) string {
+	for line := range bytes.Lines(message) {
+		if len(bytes.TrimSpace(line)) == 0 {
+			break
+		}
+		name, value, _ := bytes.Cut(line, []byte(":"))
+		name = bytes.TrimRight(name, " \t")
+		if bytes.EqualFold(name, []byte("Call-ID")) || bytes.EqualFold(name, []byte("i")) {
+			return string(bytes.TrimSpace(value))
+		}
+	}
+	return ""
 }

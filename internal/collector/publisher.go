@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/sip"
 )
 
 // The event package and media type of RFC 6035.
@@ -27,16 +28,8 @@ const (
 	refusalPause = time.Hour
 )
 
-// Refusal is a collector's final response other than 2xx.
-type Refusal struct {
-	Status     int
-	RetryAfter time.Duration
-}
-
-func (r *Refusal) Error() string { return fmt.Sprintf("PUBLISH was answered with %d", r.Status) }
-
-// pause is how long the collector is to be left alone.
-func (r *Refusal) pause() time.Duration {
+// pauseAfter is how long the collector that gave a response is to be left alone.
+func pauseAfter(r sip.Response) time.Duration {
 	switch {
 	case r.Status == 405 || r.Status == 501:
 		return refusalPause
@@ -47,7 +40,7 @@ func (r *Refusal) pause() time.Duration {
 }
 
 // PublishFunc sends one report and waits for the final response, which it
-// returns as a *Refusal unless it is 2xx.
+// returns as a *sip.Error unless it is 2xx.
 type PublishFunc func(ctx context.Context, body []byte) error
 
 type report []byte
@@ -90,11 +83,11 @@ func (p *Publisher) deliver(ctx context.Context, body report) error {
 	ctx, cancel := context.WithTimeout(ctx, publishTimeout)
 	defer cancel()
 	err := p.publish(ctx, body)
-	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.pause() > 0 {
+	if refusal, ok := errors.AsType[*sip.Error](err); ok && pauseAfter(refusal.Response) > 0 {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.resumeAt = time.Now().Add(refusal.pause())
-		return fmt.Errorf("%w; reports are dropped for %v", err, refusal.pause())
+		p.resumeAt = time.Now().Add(pauseAfter(refusal.Response))
+		return fmt.Errorf("%w; reports are dropped for %v", err, pauseAfter(refusal.Response))
 	}
 	return err
 }

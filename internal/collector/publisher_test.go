@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/xrprobe/xrprobe/internal/recordtest"
+	"github.com/xrprobe/xrprobe/sip"
 )
 
 var quiet = slog.New(slog.DiscardHandler)
@@ -51,17 +52,17 @@ func TestCloseWaitsForSlowCollector(t *testing.T) {
 func TestRefusalPausesReports(t *testing.T) {
 	for _, c := range []struct {
 		name    string
-		refusal Refusal
+		refusal sip.Response
 		want    Counts // of reports at 0, 1 and 61 minutes and one at 10 seconds
 	}{
-		{"405 stops for an hour", Refusal{Status: 405}, Counts{Failed: 2, Dropped: 2}},
-		{"501 stops for an hour", Refusal{Status: 501}, Counts{Failed: 2, Dropped: 2}},
-		{"503 obeys Retry-After", Refusal{Status: 503, RetryAfter: 30 * time.Second}, Counts{Failed: 3, Dropped: 1}},
-		{"404 does not pause", Refusal{Status: 404}, Counts{Failed: 4}},
+		{"405 stops for an hour", sip.Response{Status: 405}, Counts{Failed: 2, Dropped: 2}},
+		{"501 stops for an hour", sip.Response{Status: 501}, Counts{Failed: 2, Dropped: 2}},
+		{"503 obeys Retry-After", sip.Response{Status: 503, RetryAfter: 30 * time.Second}, Counts{Failed: 3, Dropped: 1}},
+		{"404 does not pause", sip.Response{Status: 404}, Counts{Failed: 4}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				p := NewPublisher(func(context.Context, []byte) error { return &c.refusal }, quiet)
+				p := NewPublisher(func(context.Context, []byte) error { return &sip.Error{Response: c.refusal} }, quiet)
 				for _, wait := range []time.Duration{0, 10 * time.Second, 50 * time.Second, time.Hour} {
 					time.Sleep(wait)
 					p.Call(recordtest.Call())

@@ -1,10 +1,12 @@
 package collector
 
 import (
-	"encoding/binary"
 	"encoding/json"
 
 	"github.com/pion/rtcp"
+
+	"github.com/xrprobe/xrprobe/internal/compound"
+	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 )
 
 // rtcpSummary is a compound packet in the JSON that HOMER reads, in wire units.
@@ -38,31 +40,35 @@ type reportBlock struct {
 }
 
 type voipBlock struct {
-	Type           rtcp.BlockTypeType `json:"type"`
-	Source         uint32             `json:"id"`
-	LossRate       uint8              `json:"fraction_lost"`
-	DiscardRate    uint8              `json:"fraction_discard"`
-	BurstDensity   uint8              `json:"burst_density"`
-	GapDensity     uint8              `json:"gap_density"`
-	BurstDuration  uint16             `json:"burst_duration"`
-	GapDuration    uint16             `json:"gap_duration"`
-	RoundTripDelay uint16             `json:"round_trip_delay"`
-	EndSystemDelay uint16             `json:"end_system_delay"`
+	Type           xr.BlockType `json:"type"`
+	Source         uint32       `json:"id"`
+	LossRate       uint8        `json:"fraction_lost"`
+	DiscardRate    uint8        `json:"fraction_discard"`
+	BurstDensity   uint8        `json:"burst_density"`
+	GapDensity     uint8        `json:"gap_density"`
+	BurstDuration  uint16       `json:"burst_duration"`
+	GapDuration    uint16       `json:"gap_duration"`
+	RoundTripDelay uint16       `json:"round_trip_delay"`
+	EndSystemDelay uint16       `json:"end_system_delay"`
 }
 
-// rtcpJSON returns nil for a compound packet without a report. Each packet is
-// decoded alone, so that a bad one does not cost the others.
-func rtcpJSON(compound []byte) []byte {
+// rtcpJSON returns nil for a compound packet without a report. A bad packet or
+// block does not cost the others.
+func rtcpJSON(datagram []byte) []byte {
 	var s rtcpSummary
-	for len(compound) > 0 {
-		var header rtcp.Header
-		err := header.Unmarshal(compound)
-		size := 4 * (int(header.Length) + 1)
-		if err != nil || size > len(compound) {
-			break
+	for packet, err := range compound.Walk(datagram) {
+		ssrc, rest, ok := packet.SSRC()
+		if err != nil || !ok {
+			continue
 		}
-		s.add(header.Type, compound[:size])
-		compound = compound[size:]
+		switch packet.Type {
+		case rtcp.TypeSenderReport, rtcp.TypeReceiverReport:
+			s.addReport(packet)
+		case rtcp.TypeSourceDescription:
+			s.SDESSSRC = &ssrc
+		case rtcp.TypeExtendedReport:
+			s.addExtended(ssrc, rest)
+		}
 	}
 	if s.Type == 0 {
 		return nil
@@ -71,51 +77,37 @@ func rtcpJSON(compound []byte) []byte {
 	return text
 }
 
-func (s *rtcpSummary) add(kind rtcp.PacketType, packet []byte) {
-	switch kind {
-	case rtcp.TypeSenderReport:
-		var sr rtcp.SenderReport
-		if sr.Unmarshal(packet) == nil {
-			s.Sender = &senderInfo{uint32(sr.NTPTime >> 32), uint32(sr.NTPTime), sr.RTPTime, sr.PacketCount, sr.OctetCount}
-			s.report(kind, sr.SSRC, sr.Reports)
-		}
-	case rtcp.TypeReceiverReport:
-		var rr rtcp.ReceiverReport
-		if rr.Unmarshal(packet) == nil {
-			s.report(kind, rr.SSRC, rr.Reports)
-		}
-	case rtcp.TypeSourceDescription:
-		if len(packet) >= 8 {
-			s.SDESSSRC = new(binary.BigEndian.Uint32(packet[4:]))
-		}
-	case rtcp.TypeExtendedReport:
-		var xr rtcp.ExtendedReport
-		if xr.Unmarshal(packet) == nil {
-			s.extended(xr)
-		}
-	}
-}
-
-func (s *rtcpSummary) report(kind rtcp.PacketType, ssrc uint32, reports []rtcp.ReceptionReport) {
+func (s *rtcpSummary) begin(kind rtcp.PacketType, ssrc uint32) {
 	if s.Type == 0 {
 		s.Type, s.SSRC = kind, ssrc
 	}
-	for _, r := range reports {
-		// Duplicates make the 24-bit count negative. HOMER has no sign, and would show 16 million lost.
-		lost := max(int32(r.TotalLost<<8)>>8, 0)
-		s.Blocks = append(s.Blocks, reportBlock{r.SSRC, r.FractionLost, lost, r.LastSequenceNumber, r.Jitter, r.LastSenderReport, r.Delay})
+}
+
+func (s *rtcpSummary) addReport(packet compound.Packet) {
+	r, err := packet.Report()
+	if err != nil {
+		return
+	}
+	s.begin(packet.Type, r.SSRC)
+	if r.IsSender {
+		s.Sender = &senderInfo{uint32(r.NTP >> 32), uint32(r.NTP), r.RTPTime, r.Packets, r.Octets}
+	}
+	for _, b := range r.Blocks {
+		// Duplicates can make the count negative, which HOMER's format cannot hold.
+		lost := max(compound.Lost(b), 0)
+		s.Blocks = append(s.Blocks, reportBlock{b.SSRC, b.FractionLost, lost, b.LastSequenceNumber, b.Jitter, b.LastSenderReport, b.Delay})
 	}
 	s.ReportCount = len(s.Blocks)
 }
 
-func (s *rtcpSummary) extended(xr rtcp.ExtendedReport) {
-	for _, block := range xr.Reports {
-		if v, ok := block.(*rtcp.VoIPMetricsReportBlock); ok && s.XR == nil {
-			s.report(rtcp.TypeExtendedReport, xr.SenderSSRC, nil)
-			s.XR = &voipBlock{
-				rtcp.VoIPMetricsReportBlockType, v.SSRC, v.LossRate, v.DiscardRate, v.BurstDensity, v.GapDensity,
-				v.BurstDuration, v.GapDuration, v.RoundTripDelay, v.EndSystemDelay,
-			}
+func (s *rtcpSummary) addExtended(ssrc uint32, blocks []byte) {
+	for block, err := range xr.Blocks(blocks) {
+		if err != nil || block.Type != xr.TypeVoIPMetrics || s.XR != nil {
+			continue
+		}
+		if v, err := xr.ParseVoIPMetrics(block); err == nil {
+			s.begin(rtcp.TypeExtendedReport, ssrc)
+			s.XR = &voipBlock{block.Type, v.SSRC, v.LossRate, v.DiscardRate, v.BurstDensity, v.GapDensity, v.BurstMs, v.GapMs, v.RoundTripMs, v.EndSystemMs}
 		}
 	}
 }

@@ -24,6 +24,7 @@ var assets embed.FS
 // The bounds of a page, which must open at once however many calls there were.
 const (
 	maxListed      = 50  // calls, and streams
+	maxUnanswered  = 5   // of the calls, where not all are listed
 	maxTargets     = 200 // rows of the table by target
 	maxDetailBytes = 3 << 20
 )
@@ -32,8 +33,9 @@ const (
 type htmlPage struct {
 	totals  summary.Summary
 	targets map[string]*targetTally
-	calls   worst[*record.Call]
-	streams worst[*record.Stream]
+	// Calls that were never answered are many and alike, and would crowd out those that sounded bad.
+	answered, unanswered worst[*record.Call]
+	streams              worst[*record.Stream]
 	// missedStreams counts the streams that did not pass.
 	missedStreams int64
 }
@@ -61,8 +63,7 @@ func (w *worst[T]) add(r ranked[T]) {
 	}
 }
 
-// The grades of badness. Calls that were never answered come after those that
-// sounded bad: they are many and alike, and the table of failures counts them.
+// The grades, the worst first.
 const (
 	gradeBroken = iota
 	gradeMissed
@@ -93,7 +94,24 @@ func (p *htmlPage) call(c *record.Call) {
 	case c.SIP.AnswerMs != nil:
 		grade = gradeBroken
 	}
-	p.calls.add(ranked[*record.Call]{c, grade, lowest(c.Inbound.MOSCQ, c.Outbound.MOSCQ, c.Audio.MOSLQ), c.Started})
+	kind := &p.answered
+	if grade == gradeUnanswered {
+		kind = &p.unanswered
+	}
+	kind.add(ranked[*record.Call]{c, grade, lowest(c.Inbound.MOSCQ, c.Outbound.MOSCQ, c.Audio.MOSLQ), c.Started})
+}
+
+func (p *htmlPage) calls() int64 { return p.answered.seen + p.unanswered.seen }
+
+// listed returns the calls that the page shows one by one, the worst first.
+func (p *htmlPage) listed() []ranked[*record.Call] {
+	unanswered := p.unanswered.items
+	if p.calls() > maxListed {
+		unanswered = unanswered[:min(len(unanswered), maxUnanswered)]
+	}
+	list := slices.Concat(unanswered, p.answered.items[:min(len(p.answered.items), maxListed-len(unanswered))])
+	slices.SortStableFunc(list, func(a, b ranked[*record.Call]) int { return cmp.Compare(a.grade, b.grade) })
+	return list
 }
 
 func (p *htmlPage) stream(s *record.Stream) {
@@ -110,10 +128,10 @@ func (p *htmlPage) write(w io.Writer, run *summary.Totals) error {
 	switch {
 	case run != nil:
 		doc.Views = append(doc.Views, p.runView("Load test", run))
-	case p.calls.seen == 1:
-		doc.Views = append(doc.Views, callView(p.calls.items[0].item))
-	case p.calls.seen > 1:
-		doc.Views = append(doc.Views, p.runView(plural(p.calls.seen, "call"), new(p.totals.Totals())))
+	case p.calls() == 1:
+		doc.Views = append(doc.Views, callView(p.listed()[0].item))
+	case p.calls() > 1:
+		doc.Views = append(doc.Views, p.runView(plural(p.calls(), "call"), new(p.totals.Totals())))
 	}
 	if p.streams.seen > 0 || doc.Views == nil {
 		doc.Views = append(doc.Views, p.captureView())

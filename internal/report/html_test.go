@@ -75,8 +75,8 @@ func (p parsedPage) draws(t *testing.T, title, want string) {
 
 func TestPageOfACall(t *testing.T) {
 	p := parsePage(t, calls(recordtest.Poor(3)))
-	p.shows(t, "Missed|Call to sip:echo@pbx.example.com|", "inbound.mos_cq is 3, below --min-mos 3.6|Inbound loss comes in bursts.|",
-		"This needs Packet Receipt Times from the peer.", "MOS-CQ, conversation|3.00|4.31|", "Lost|(10) 2.00%|(3) 0.60%|",
+	p.shows(t, "Threshold missed|Call to sip:echo@pbx.example.com|", "inbound.mos_cq is 3, below --min-mos 3.6|Inbound loss comes in bursts.|",
+		"This needs Packet Receipt Times from the peer.", "MOS-CQ, conversation|3.00|4.31|", "Lost|10 (2.00%)|3 (0.60%)|",
 		"Signal level|-18.1 dBm0|-|", "MOS-CQ that the peer claims|-|4.9|", "0.0 ms|INVITE|12.1 ms|180 Ringing|")
 	p.draws(t, "Inbound loss and discards", "[0 5 10] Lost[4,0] Discarded[0.8,0]")
 	p.draws(t, "Outbound loss and discards", "[0 5 10] Lost[0,1.21]")
@@ -95,13 +95,13 @@ func TestPageOfASearch(t *testing.T) {
 	p := parsePage(t, loadRun(summary.Run{
 		Generator: summary.Generator{CPUPeakPct: new(41.0)},
 		Agents:    []summary.Agent{{Name: "east", Generator: new(summary.Generator)}},
-		Capacity: &summary.Capacity{Calls: 30, Trusted: true, Message: "it holds 30 calls", Steps: []summary.Step{
+		Capacity: &summary.Capacity{Calls: 30, Trusted: true, Message: "at 40 some failed", Steps: []summary.Step{
 			{Concurrency: 20, Held: true, Slice: summary.Slice{Attempted: 20}},
 			{Concurrency: 40, GaveWay: "max-failed", Slice: summary.Slice{Attempted: 40, Failed: 10}},
 			{Concurrency: 30, Held: true, Slice: summary.Slice{Attempted: 30}},
 		}},
 	}, recordtest.Call(), recordtest.Rejected(503, "Full"), recordtest.Poor(2)))
-	p.shows(t, "Passed|Load test|", "It holds 30 calls|Capacity|30|", "max-failed gave way", "CPU|41%|", "east|", "503 Full|1|",
+	p.shows(t, "Passed|Load test|", "Capacity is 30 calls at once; at 40 some failed|Capacity|30|", "max-failed gave way", "CPU|41%|", "east|", "503 Full|1|",
 		"worst first", "Missed|", "Failed|", "Passed|")
 	p.draws(t, "Failed calls", "[20 30 40] Failed[0,0,25]")
 	p.draws(t, "Calls at once", "[0 1 2 3 4 5 6 7 8 9 10 11 12] Most at once[0,2,2,2,2,2,2,2,2,2,2,2]")
@@ -111,7 +111,7 @@ func TestPageOfMonitorAndCapture(t *testing.T) {
 	a, b := recordtest.Call(), recordtest.Poor(3.1)
 	a.Target, b.Target = "branch", "branch"
 	p := parsePage(t, func(f *Files) { calls(a, b)(f); f.Stream(recordtest.Stream()) })
-	p.shows(t, "Missed|2 calls|", "branch|2|0|1|3.60|3.10|", "Passed|1 RTP stream|", "0xCAFEF00D", "Measured|Claimed|", "Jitter|3.1 ms|7.6 ms|")
+	p.shows(t, "Threshold missed|2 calls|", "branch|2|0|1|3.60|3.10|", "Passed|1 RTP stream|", "0xCAFEF00D", "Measured|Claimed|", "Jitter|3.1 ms|7.6 ms|")
 }
 
 func TestPageKeepsTheWorstOfManyCalls(t *testing.T) {
@@ -119,8 +119,9 @@ func TestPageKeepsTheWorstOfManyCalls(t *testing.T) {
 		for i := range 5000 {
 			f.Call(nthCall(i))
 		}
+		calls(slices.Repeat([]record.Call{recordtest.Rejected(503, "Full")}, 100)...)(f)
 	})
-	p.shows(t, "(all others)|4,800|", "50 of 5,000", "· call-0|1.00|", "· call-2500|1.00|", "· call-2524|")
+	p.shows(t, "(all others)|4,800|", "50 of 5,100", "· call-0|1.00|", "· call-2500|1.00|", "· call-22|", ": 503 Full|")
 	if p.elements["details"] != maxListed {
 		t.Errorf("%d calls are listed", p.elements["details"])
 	}

@@ -156,7 +156,7 @@ func runCases(t *summary.Totals) []testCase {
 		Output: fmt.Sprintf("%d calls attempted, %d completed, %d failed, at most %d at once", t.Attempted, t.Completed, t.Failed, t.PeakConcurrent),
 	}
 	if t.Capacity != nil {
-		whole.Name, whole.Output = "capacity", text(t.Capacity.Message)
+		whole.Name, whole.Output = "capacity", text(strings.Join(t.Reasons(), "; "))
 		return []testCase{whole}
 	}
 	cases := []testCase{whole}

@@ -71,7 +71,7 @@ func TestJUnit(t *testing.T) {
 		{"a run passes with the failures that it allows", loadRun(summary.Run{Limits: summary.Limits{MaxFailedPct: 50}}, good, busy),
 			[]string{"run", "max-failed", "min-mos"}},
 		{"a run that lost an agent fails", loadRun(summary.Run{Unaccounted: 2}, good),
-			[]string{"run FAILS failed: the run is incomplete, with 2 calls unaccounted for", "max-failed", "min-mos"}},
+			[]string{"run FAILS failed: the Records of 2 calls are missing", "max-failed", "min-mos"}},
 		{"a search passes in spite of the calls that it broke", loadRun(summary.Run{Capacity: &summary.Capacity{Calls: 1, Trusted: true}}, good, busy),
 			[]string{"capacity"}},
 		{"nothing is no pass", calls(), []string{"something was measured FAILS : there is no call and no stream"}},

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/summary"
 )
 
 func callView(c *record.Call) view {
@@ -141,19 +142,30 @@ func healthCard(overloaded bool, lateP99Ms *float64, socketDrops int64) card {
 }
 
 func (p *htmlPage) callList() *list {
-	if p.calls.seen == 0 {
+	if p.calls() == 0 {
 		return nil
 	}
 	l := &list{Title: "Calls, the worst first", Head: []string{"MOS in", "MOS out", "Loss in", "Loss out"}}
-	if p.calls.seen > maxListed {
-		l.Title, l.Note = "The worst calls", fmt.Sprintf("%d of %s. CSV has them all.", maxListed, count(p.calls.seen))
+	if p.calls() > maxListed {
+		l.Title, l.Note = "The worst calls", fmt.Sprintf("%d of %s. CSV has them all.", len(p.listed()), count(p.calls()))
 	}
-	for _, r := range p.calls.items {
+	for _, r := range p.listed() {
 		c, v := r.item, callView(r.item)
+		name := callName(c)
+		if c.Outcome != record.Completed {
+			name += ": " + summary.Failure{Outcome: c.Outcome, Status: refusal(c.SIP.Status), Reason: c.SIP.Reason}.Label()
+		}
 		l.Entries = append(l.Entries, entry{
-			Name: callName(c), ID: clock(c.Started) + " · " + c.CallID, Verdict: v.Verdict, view: v,
+			Name: name, ID: clock(c.Started) + " · " + c.CallID, Verdict: v.Verdict, view: v,
 			Figures: []string{mos(c.Inbound.MOSCQ), mos(c.Outbound.MOSCQ), percent(c.Inbound.LossPct), percent(c.Outbound.LossPct)},
 		})
 	}
 	return l
+}
+
+func refusal(status *int) *int {
+	if status == nil || *status < 300 {
+		return nil
+	}
+	return status
 }

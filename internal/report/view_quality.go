@@ -30,7 +30,7 @@ func share(n *int64, pct *float64) string {
 	if n == nil || pct == nil {
 		return percent(pct)
 	}
-	return "(" + count(*n) + ") " + percent(pct)
+	return count(*n) + " (" + percent(pct) + ")"
 }
 
 // qualityCard sets two accounts of the audio side by side.

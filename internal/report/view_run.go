@@ -20,11 +20,8 @@ func (p *htmlPage) runView(title string, t *summary.Totals) view {
 	if t.RunID != "" {
 		v.Facts = append(v.Facts, "run "+t.RunID)
 	}
-	if t.Stopped != "" {
-		v.Facts = append(v.Facts, "stopped early: "+t.Stopped)
-	}
 	var limit *marker
-	for _, r := range p.calls.items {
+	for _, r := range p.listed() {
 		limit = cmp.Or(limit, mosLimit(r.item.Checks))
 	}
 	if len(p.targets) > 1 {
@@ -34,14 +31,14 @@ func (p *htmlPage) runView(title string, t *summary.Totals) view {
 	if v.List == nil {
 		wide = append(wide, worstCard(t.Worst))
 	}
-	judged := []card{findingsCard(t.Findings), generatorCard(t)}
+	judged := []card{setupCard(t), generatorCard(t)}
 	if t.Capacity == nil {
 		judged = append([]card{checksCard(t.Checks, describeRunCheck)}, judged...)
 	}
 	v.Sections = []section{
 		runOverTime(t, limit),
 		againstConcurrency(t, limit),
-		{Title: "In detail", Columns: [][]card{{directionsCard(t), setupCard(t)}, judged}},
+		{Title: "In detail", Columns: [][]card{{directionsCard(t), findingsCard(t.Findings)}, judged}},
 		{Columns: [][]card{wide}},
 	}
 	return v

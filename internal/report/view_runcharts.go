@@ -49,7 +49,7 @@ func runOverTime(t *summary.Totals, limit *marker) section {
 // againstConcurrency draws a search's steps, or else the run's bands.
 func againstConcurrency(t *summary.Totals, limit *marker) section {
 	base := chart{XKind: concurrent, Max: 1, Empty: "No call gave this figure."}
-	s := section{Title: "Against concurrency"}
+	s := section{Title: "Against concurrency", Note: "The horizontal axis is the number of calls at once."}
 	var parts []summary.Slice
 	if t.Capacity != nil {
 		for _, step := range slices.SortedStableFunc(slices.Values(bounded(t.Capacity.Steps)), func(a, b summary.Step) int {

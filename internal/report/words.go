@@ -132,22 +132,12 @@ func judgeChecks(pass bool, checks []record.Check) judgement {
 }
 
 func judgeRun(t *summary.Totals) judgement {
-	j := judgement{result: t.Result}
-	if t.Capacity != nil {
-		j.reasons = append(j.reasons, t.Capacity.Message) // a search breaks the limits on purpose
-	} else {
-		for _, c := range t.Broken() {
-			j.reasons = append(j.reasons, t.Explain(c))
-		}
+	j, unexplained := judgement{t.Result, t.Reasons()}, t.Unaccounted
+	for _, a := range t.Agents {
+		unexplained -= a.Unaccounted
 	}
-	if t.Result == summary.Overloaded {
-		j.reasons = append(j.reasons, strings.Join(append([]string{overloadedWords}, t.Generator.Reasons...), "; "))
-	}
-	if t.Incomplete || t.Unaccounted > 0 {
-		j.reasons = append(j.reasons, "the run is incomplete, with "+plural(t.Unaccounted, "call")+" unaccounted for")
-	}
-	if t.Completed == 0 {
-		j.reasons = append(j.reasons, "no call completed")
+	if unexplained > 0 {
+		j.reasons = append(j.reasons, "the Records of "+plural(unexplained, "call")+" are missing")
 	}
 	return j
 }

@@ -18,7 +18,7 @@
     return {
       elapsed: { incrs: timeSteps.filter((s) => !long || s >= 1), space: 55, tick: (s) => elapsed(s, long), value: (s) => elapsed(s, long) },
       clock: { incrs: timeSteps, space: 95, tick: utc, value: (s) => utc(s) + " UTC" },
-      calls: { incrs: wholeSteps, space: 55, tick: number, value: (n) => number(n) + " at once", idle: "calls at once" },
+      calls: { incrs: wholeSteps, space: 55, tick: number, value: (n) => number(n) + " at once" },
     }[spec.xKind];
   }
 
@@ -39,8 +39,12 @@
     const leftOfLine = vertical && at > box.left + box.width / 2;
     ctx.textAlign = leftOfLine ? "right" : "left";
     ctx.textBaseline = "top";
-    if (vertical) ctx.fillText(marker.label, at + (leftOfLine ? -5 : 5) * px, box.top + box.height / 2);
-    else ctx.fillText(marker.label, box.left + 5 * px, at + 4 * px);
+    const place = vertical ? [at + (leftOfLine ? -5 : 5) * px, box.top + box.height / 2] : [box.left + 5 * px, at + 4 * px];
+    ctx.setLineDash([]);
+    ctx.strokeStyle = color("card");
+    ctx.lineWidth = 3 * px;
+    ctx.strokeText(marker.label, ...place);
+    ctx.fillText(marker.label, ...place);
     ctx.restore();
   }
 
@@ -90,7 +94,7 @@
           ...(spec.whole && { incrs: wholeSteps }), values: (u, ticks) => ticks.map((v) => number(v) + spec.unit),
         },
       ],
-      series: [{ value: (u, v) => (v == null ? x.idle ?? "" : x.value(v)) }, ...spec.lines.map((line) => series(spec, line))],
+      series: [{ value: (u, v) => (v == null ? "" : x.value(v)) }, ...spec.lines.map((line) => series(spec, line))],
       hooks: { draw: [(u) => spec.limit && rule(u, spec.limit, false), (u) => spec.mark && rule(u, spec.mark, true)] },
     }, [spec.x, ...values], element);
   }
