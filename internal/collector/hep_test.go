@@ -32,7 +32,7 @@ var invite = tap.Packet{
 }
 
 // An SR whose count of lost packets is -1, a broken SDES, and an XR with VoIP Metrics.
-var compound = unhex(`81c8000c 00000001 00000002 00000003 00000004 00000005 00000006
+var reports = unhex(`81c8000c 00000001 00000002 00000003 00000004 00000005 00000006
 	00000007 08ffffff 00000009 0000000a 0000000b 0000000c
 	81ca0000
 	80cf000a 00000001 07000008 00000007 0d0e0f10 00110012 00130014 7f7f7f10 7f7f7f7f 00000000 00000000`)
@@ -56,7 +56,7 @@ func TestHEPOverTCP(t *testing.T) {
 	h := must(NewHEP("tcp://"+listener.Addr().String(), 2001, quiet))
 	h.Observe(invite)
 	h.Observe(tap.Packet{Protocol: tap.RTCP, CallID: "c", Data: unhex("81cb0001 00000001")}) // a lone BYE says nothing
-	h.Observe(tap.Packet{Protocol: tap.RTCP, CallID: "c", To: netip.MustParseAddrPort("[2001:db8::1]:9"), Data: compound})
+	h.Observe(tap.Packet{Protocol: tap.RTCP, CallID: "c", To: netip.MustParseAddrPort("[2001:db8::1]:9"), Data: reports})
 	h.Call(recordtest.Call())
 	h.Close(t.Context())
 	if got := h.Counts(); got != (Counts{Sent: 3}) || !bytes.HasSuffix(invite.Data, []byte(":k")) {
@@ -122,7 +122,7 @@ func TestHEPTarget(t *testing.T) {
 }
 
 func FuzzRTCPJSON(f *testing.F) {
-	f.Add(compound)
+	f.Add(reports)
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		if text := rtcpJSON(packet); text != nil && !json.Valid(text) {
 			t.Errorf("got %q", text)
