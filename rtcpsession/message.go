@@ -109,7 +109,7 @@ func (m Message) Sources() []uint32 {
 		sources = append(sources, b.SSRC)
 	}
 	for _, b := range m.Blocks {
-		if v, ok := voipIn(b); ok {
+		if v, ok := asVoIP(b); ok {
 			sources = append(sources, v.SSRC)
 		}
 	}
@@ -127,14 +127,14 @@ func (m *Message) blockAbout(ssrc uint32) (rtcp.ReceptionReport, bool) {
 
 func (m *Message) voipAbout(ssrc uint32) (xr.VoIPMetrics, bool) {
 	for _, b := range m.Blocks {
-		if v, ok := voipIn(b); ok && v.SSRC == ssrc {
+		if v, ok := asVoIP(b); ok && v.SSRC == ssrc {
 			return v, true
 		}
 	}
 	return xr.VoIPMetrics{}, false
 }
 
-func voipIn(b xr.Block) (xr.VoIPMetrics, bool) {
+func asVoIP(b xr.Block) (xr.VoIPMetrics, bool) {
 	if b.Type != xr.TypeVoIPMetrics {
 		return xr.VoIPMetrics{}, false
 	}

@@ -209,7 +209,7 @@ func (r *Reader) unlessStale(sender source, s standing) standing {
 // weighWithoutBlock weighs a message that has no report block about the stream.
 func (r *Reader) weighWithoutBlock(m *Message, sent Sent) standing {
 	sender := source{m.SSRC, true}
-	voip, hasVoIP := m.voipAbout(r.ssrc)
+	voip, hasVoIP := r.voipIn(m)
 	switch {
 	case sender == r.stale, m.hasReport && !hasVoIP && r.reporter.known && !r.isPeer(sender):
 		return r.refuse(sender)
@@ -245,6 +245,18 @@ func (r *Reader) isPeer(sender source) bool {
 	return !r.source.known
 }
 
+// voipIn returns the VoIP Metrics about the stream. Some endpoints leave the
+// block's SSRC at zero, and that of the 2002 drafts has none: it is ours if its
+// sender hears somebody, and names nobody else.
+func (r *Reader) voipIn(m *Message) (xr.VoIPMetrics, bool) {
+	if v, ok := m.voipAbout(r.ssrc); ok {
+		return v, true
+	}
+	v, ok := m.voipAbout(0)
+	blocks := m.report.Blocks
+	return v, ok && showsReception(v) && (len(blocks) == 0 || len(blocks) == 1 && blocks[0].SSRC == r.ssrc)
+}
+
 func (r *Reader) noteSilence(sent Sent) {
 	r.deaf = r.deaf || r.tooMany(sent.Packets-r.excused, sent)
 }
@@ -272,7 +284,7 @@ func (r *Reader) takeDLRR(now time.Duration, m *Message) {
 // takeBlocks reads the XR blocks and feedback about the stream, and reports
 // whether there were ECN counters among them.
 func (r *Reader) takeBlocks(m *Message, sent Sent, f *Feedback) bool {
-	if v, ok := m.voipAbout(r.ssrc); ok {
+	if v, ok := r.voipIn(m); ok {
 		r.voip, r.hasVoIP = v, true
 		if r.onFeedback != nil {
 			f.Metrics = new(metricsOf(v))
