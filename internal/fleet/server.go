@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"os"
 	"regexp"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -27,10 +28,17 @@ type Server struct {
 	CAFile, CertFile, KeyFile string
 }
 
-var userInfo = regexp.MustCompile(`(^|,\s*)(\w+://)?[^@]*@`)
+// String is the URL without its credentials. Of a list with credentials it is
+// the last server alone, since a password may hold any character.
+func (s Server) String() string {
+	at := strings.LastIndex(s.URL, "@")
+	if at < 0 {
+		return s.URL
+	}
+	return scheme.FindString(s.URL) + s.URL[at+1:]
+}
 
-// String is the URL without its credentials.
-func (s Server) String() string { return userInfo.ReplaceAllString(s.URL, "$1$2") }
+var scheme = regexp.MustCompile(`^\w+://`)
 
 // link is a connection to the server, which comes back by itself.
 type link struct {
