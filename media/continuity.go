@@ -1,10 +1,6 @@
 package media
 
-import (
-	"time"
-
-	"github.com/xrprobe/xrprobe/sdpxr"
-)
+import "time"
 
 // A packet that does not fit its source's sequence or timeline is either a
 // stray or the start of new numbering. Only what follows can tell: strays are
@@ -20,8 +16,7 @@ const (
 	maxDropout = 3000
 	// earlyLimit is by how much, beyond a frame, a packet may beat the fastest.
 	earlyLimit = 60 * time.Millisecond
-	// frozenClock is a rise in transit at the start of a talkspurt that suggests
-	// timestamps that stood still during the pause.
+	// frozenClock is a rise in transit over a pause that the network hardly causes.
 	frozenClock = 100 * time.Millisecond
 	// queueDepth is the most that a draining queue is believed to gain.
 	queueDepth = 500 * time.Millisecond
@@ -40,7 +35,7 @@ func (r *Receiver) sort(s *source, a *arrival) {
 			r.restart(s, a, s.extend(a.seq) == s.highest+1)
 		}
 	}
-	if s.fitsSequence(a) && s.fitsTimeline(a) {
+	if s.fitsSequence(a) && s.fitsTimeline(a) && !s.frozen(a) {
 		if len(s.held) > 0 {
 			r.release(s, len(s.held))
 		}
@@ -102,8 +97,7 @@ func (s *source) fitsTimeline(a *arrival) bool {
 		return false
 	}
 	_, media := s.mediaTime(a.stamp)
-	transit := a.at - media
-	skew := s.floor.skew(transit)
+	skew := s.floor.skew(a.at - media)
 	if a.codec == 0 { // video may send its pictures out of order
 		return skew.Abs() <= lostAfter
 	}
@@ -113,7 +107,17 @@ func (s *source) fitsTimeline(a *arrival) bool {
 	if s.extend(a.seq) <= s.newest.seq {
 		return media <= s.newest.media
 	}
-	return media >= s.newest.media && (!a.marker || transit-s.transit < frozenClock)
+	return media >= s.newest.media
+}
+
+// frozen reports whether a talkspurt starts so late that the sender's clock may
+// have stood still during the pause.
+func (s *source) frozen(a *arrival) bool {
+	if starts := a.marker || len(s.held) > 0 && s.held[0].marker; !starts || a.law == nil || !s.anchored {
+		return false
+	}
+	_, media := s.mediaTime(a.stamp)
+	return s.extend(a.seq) > s.newest.seq && a.at-media-s.transit >= frozenClock
 }
 
 // paced reports whether held packets came about as fast as audio is made.
@@ -190,12 +194,5 @@ func (r *Receiver) admitStray(s *source, a *arrival) {
 	if seq > s.highest && !s.continues(a) || seq <= s.highest && !s.open(seq, a.at) {
 		return
 	}
-	r.admit(s, a, s.fitsTimeline(a) || s.merelyLate(a))
-}
-
-// merelyLate reports whether a talkspurt's first packet was slow, no more.
-func (s *source) merelyLate(a *arrival) bool {
-	unmarked := *a
-	unmarked.marker = false
-	return a.codec != sdpxr.ComfortNoise && s.fitsTimeline(&unmarked)
+	r.admit(s, a, s.fitsTimeline(a))
 }

@@ -31,10 +31,9 @@ type EngineConfig struct {
 
 // An Engine runs Legs. It is safe for concurrent use.
 type Engine struct {
-	config EngineConfig
-	origin time.Time
-	open   func(socketOptions) (socket, error)
-	ecn    bool
+	config  EngineConfig
+	origin  time.Time
+	backEnd backEnd
 
 	mu    sync.Mutex
 	pool  portPool
@@ -48,7 +47,7 @@ func NewEngine(config EngineConfig) *Engine {
 		config.Ports = PortRange{First: 16384, Last: 32767}
 	}
 	config.CallsPerPort = max(config.CallsPerPort, 1)
-	return &Engine{config: config, origin: time.Now(), open: openNative, ecn: nativeECN, pool: newPortPool(config.Ports)}
+	return &Engine{config: config, origin: time.Now(), backEnd: nativeBackEnd, pool: newPortPool(config.Ports)}
 }
 
 // Config returns the Engine's configuration, with the defaults filled in.
@@ -58,7 +57,7 @@ func (e *Engine) Config() EngineConfig { return e.config }
 func (e *Engine) Origin() time.Time { return e.origin }
 
 // CanECN reports whether this system lets a Leg set and read ECN bits.
-func (e *Engine) CanECN() bool { return e.ecn }
+func (e *Engine) CanECN() bool { return e.backEnd.ecn }
 
 func (e *Engine) now() time.Duration { return time.Since(e.origin) }
 
@@ -150,11 +149,11 @@ func (e *Engine) bind(local netip.AddrPort) (*port, error) {
 		options.bufferBytes = (e.config.CallsPerPort + 1) * bytesPerLeg
 	}
 	var err error
-	if p.rtp, err = e.open(options); err != nil {
+	if p.rtp, err = e.backEnd.open(options); err != nil {
 		return nil, err
 	}
 	options.local = nextPort(local)
-	if p.rtcp, err = e.open(options); err != nil {
+	if p.rtcp, err = e.backEnd.open(options); err != nil {
 		p.rtp.close()
 		return nil, err
 	}
@@ -175,7 +174,7 @@ func (e *Engine) pickLoop() *loop {
 	}
 	// One processor is left to signalling and to the garbage collector.
 	if len(e.loops) < max(runtime.GOMAXPROCS(0)-1, 1) {
-		e.loops = append(e.loops, newLoop(e.origin))
+		e.loops = append(e.loops, newLoop(e.origin, e.backEnd.sleep))
 	}
 	return slices.MinFunc(e.loops, func(a, b *loop) int { return a.members - b.members })
 }

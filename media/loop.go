@@ -18,6 +18,7 @@ const (
 // loop is a goroutine that serves many ports. It runs only while it has any.
 type loop struct {
 	members int // guarded by the Engine
+	sleep   func(time.Duration)
 
 	mu      sync.Mutex // guards the rest, and all that is in the loop's ports and Legs
 	running bool
@@ -40,7 +41,9 @@ type shift struct {
 	legs  int
 }
 
-func newLoop(origin time.Time) *loop { return &loop{batch: newBatch(origin)} }
+func newLoop(origin time.Time, sleep func(time.Duration)) *loop {
+	return &loop{batch: newBatch(origin), sleep: sleep}
+}
 
 func (l *loop) attach(p *port, leg *Leg) {
 	l.mu.Lock()
@@ -116,7 +119,7 @@ func (l *loop) run() {
 		}
 		wake := l.delayed.next(due)
 		l.mu.Unlock()
-		nap(wake - l.batch.now())
+		l.sleep(wake - l.batch.now())
 		l.mu.Lock()
 	}
 	l.running = false

@@ -231,7 +231,7 @@ func (a *arrival) kept() arrival {
 
 // adopt starts a source with its first packet.
 func (r *Receiver) adopt(a *arrival) *source {
-	s := &source{ssrc: a.ssrc, frame: usualFrame, lastAt: a.at, excused: r.paused}
+	s := &source{ssrc: a.ssrc, highest: -1, frame: usualFrame, lastAt: a.at, excused: r.paused}
 	if r.current == nil {
 		s.buffer = *jitterbuffer.New(r.config.Buffer)
 	} else {
@@ -248,9 +248,8 @@ func (r *Receiver) adopt(a *arrival) *source {
 	if len(r.ssrcs) < maxListed && !slices.Contains(r.ssrcs, a.ssrc) {
 		r.ssrcs = append(r.ssrcs, a.ssrc)
 	}
+	r.restart(s, a, false)
 	r.switchTo(s, a.at)
-	r.restartSequence(s, a)
-	r.restartTimeline(s)
 	r.admit(s, a, true)
 	return s
 }

@@ -45,6 +45,14 @@ type socket interface {
 	close()
 }
 
+// backEnd is what an Engine needs of the system.
+type backEnd struct {
+	open  func(socketOptions) (socket, error)
+	sleep func(time.Duration)
+	// ecn says whether its sockets can set and read ECN bits.
+	ecn bool
+}
+
 // socketOptions says how to open a socket.
 type socketOptions struct {
 	local netip.AddrPort

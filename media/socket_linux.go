@@ -11,8 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// nativeECN says whether openNative's sockets can set and read ECN bits.
-const nativeECN = true
+var nativeBackEnd = backEnd{open: openLinux, sleep: nap, ecn: true}
 
 // linuxSocket reads and writes in batches, with the kernel's timestamps. It
 // stays out of Go's netpoller, which would wake a thread for every packet.
@@ -28,7 +27,7 @@ type linuxSocket struct {
 
 type socketOption struct{ level, name, value int }
 
-func openNative(o socketOptions) (socket, error) {
+func openLinux(o socketOptions) (socket, error) {
 	ip := o.local.Addr()
 	s := &linuxSocket{ipv6: !ip.Is4(), tos: o.tos, readAt: time.Since(o.origin)}
 	if link, err := net.InterfaceByName(ip.Zone()); err == nil { // fails at once without a zone

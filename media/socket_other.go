@@ -2,15 +2,9 @@
 
 package media
 
-import "time"
+var nativeBackEnd = portableBackEnd
 
-// nativeECN says whether openNative's sockets can set and read ECN bits.
-const nativeECN = false
-
+// native is empty, as portable sockets keep their own memory.
 type native struct{}
 
 func (native) prepare() {}
-
-func openNative(o socketOptions) (socket, error) { return openPortable(o) }
-
-func nap(d time.Duration) { time.Sleep(d) }

@@ -14,6 +14,8 @@ import (
 
 const portableQueue = 1024
 
+var portableBackEnd = backEnd{open: openPortable, sleep: time.Sleep}
+
 // portableSocket works wherever Go does. A goroutine stamps each packet as it
 // reads it, so a busy host shows up as jitter. It knows no TTL and no ECN.
 type portableSocket struct {
