@@ -57,20 +57,19 @@ func (b *Buffer) retarget() {
 // adjust moves the nominal delay, which is off by the given amount, towards the
 // target. It reports whether p is dropped for that.
 func (b *Buffer) adjust(p Packet, off time.Duration) (dropped bool) {
-	if off < 0 {
-		if !p.Speech {
-			b.grow(b.target)
-		} else if b.nominal() <= b.least-slack {
-			b.grow(b.least)
-		}
-		return false
+	switch {
+	case p.transit() < b.floor.transit:
+		// Its timestamp may be wild, so it is no place for a change.
+	case off < 0 && !p.Speech:
+		b.grow(b.target)
+	case off < 0:
+		b.grow(b.least)
+	case !b.justDropped && (!p.Speech || b.overdue >= speechDropAt):
+		b.justDropped, b.overdue = true, 0
+		b.moveBy(-min(off, p.Duration).Truncate(time.Millisecond), p.Media+p.Duration)
+		return true
 	}
-	if b.justDropped || p.Speech && b.overdue < speechDropAt {
-		return false
-	}
-	b.justDropped, b.overdue = true, 0
-	b.moveBy(-min(off, p.Duration).Truncate(time.Millisecond), p.Media+p.Duration)
-	return true
+	return false
 }
 
 // grow raises the nominal delay to the given one, if it is lower.
@@ -103,30 +102,29 @@ func (b *Buffer) skipTo(offset time.Duration, p Packet) {
 	}
 }
 
-// startTalkspurt uses the sender's pause, which can be stretched or cut unheard.
-func (b *Buffer) startTalkspurt(p Packet) {
-	if p.transit()-b.floor.transit > b.most {
-		// The path has changed, or the sender's clock stood still in the pause.
+// resume uses a pause before p, which can be stretched or cut unheard.
+func (b *Buffer) resume(p Packet) {
+	// In a pause the path may have changed, or the sender's clock stood still.
+	if delay := p.transit() - b.floor.transit; delay > b.most || delay < -suspectFall || b.afterLongPause(p) {
 		b.floor.reset(p.transit())
 	}
 	offset := min(b.floor.transit, p.transit()) + b.target
 	if !b.fixed {
 		offset = max(offset, p.transit()+slack)
 	}
-	if (offset - b.offset).Abs() >= growExtra || p.transit() > b.offset {
+	if (offset-b.offset).Abs() >= growExtra || p.transit() > b.offset {
 		b.skipTo(offset, p)
 	}
 }
 
-// makeRoom tries to fit in a packet that would wait too long.
+// makeRoom tries to fit in a packet that would wait too long, by cutting out
+// the time of any packets before it that will not play.
 func (b *Buffer) makeRoom(p Packet) bool {
-	// One packet alone may just have a wild timestamp.
-	if !b.wasEarly && !p.Talkspurt {
-		b.wasEarly = true
-		return false
+	if p.transit() < b.floor.transit {
+		return false // its timestamp may be wild
 	}
-	b.skipTo(p.transit()+b.target, p)
-	return b.playAt(p)-p.Arrival <= b.most
+	b.skipTo(b.floor.transit+b.target, p)
+	return !b.early(p)
 }
 
 // missed reacts to a late packet. Its frame is being concealed, so this is a
@@ -149,7 +147,9 @@ func (b *Buffer) missed(p Packet, delay time.Duration) {
 		b.grow(b.target)
 	case delay <= b.most && !b.fixed:
 		b.retarget()
-		b.grow(b.target)
+		if !p.Speech || b.delays.worth(b.nominal(), b.target) {
+			b.grow(b.target)
+		}
 	}
 }
 

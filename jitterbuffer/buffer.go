@@ -55,12 +55,14 @@ type State struct {
 	// whole capacity is always open to early packets, so the two are equal.
 	Maximum, AbsMax time.Duration
 	Adaptive        bool
-	// Rate is the adjustment rate, and 0 for a fixed buffer.
+	// Rate is the adjustment rate, 1 to 15. It is 0 before the first packet, and
+	// for a buffer whose limits keep it from following the RFC's step in jitter.
 	Rate uint8
 }
 
-// adjustmentRate is J of RFC 3611 4.7.6, as TestAdjustmentRate measures it.
-const adjustmentRate = 15
+// adjustmentTime is how long an adaptive buffer takes to follow a step in jitter
+// from 30 to 100 ms (RFC 3611 4.7.6), as TestAdjustmentRate measures it.
+const adjustmentTime = 240 * time.Millisecond
 
 // Buffer is a jitter buffer for one stream. It is not safe for concurrent use.
 // It has no pointers, so *New(c) may be kept by value.
@@ -75,11 +77,11 @@ type Buffer struct {
 	anchored    bool
 	fixed       bool
 	justDropped bool
-	wasEarly    bool
 	late        bool // a run of late packets is open
 	floor       floor
 	delays      histogram
 
+	frame   time.Duration // a recent packet's duration
 	overdue time.Duration // excess delay, summed over reviews
 	run     lateRun
 	past    timeline
@@ -104,12 +106,19 @@ func (b *Buffer) Reanchor() {
 func (b *Buffer) State() State {
 	s := State{Nominal: b.target, Maximum: b.most, AbsMax: b.most}
 	if !b.fixed {
-		s.Adaptive, s.Rate = true, adjustmentRate
+		s.Adaptive, s.Rate = true, b.rate()
 		if b.anchored {
 			s.Nominal = min(max(b.nominal(), b.least), b.most)
 		}
 	}
 	return s
+}
+
+func (b *Buffer) rate() uint8 {
+	if b.frame <= 0 || b.least >= 100*time.Millisecond || b.most <= 100*time.Millisecond {
+		return 0
+	}
+	return uint8(min(max((adjustmentTime+b.frame)/(2*b.frame), 1), 15))
 }
 
 func (b *Buffer) nominal() time.Duration { return b.offset - b.floor.transit }
@@ -122,17 +131,21 @@ func (b *Buffer) Push(p Packet) Decision {
 	if p.Media < b.newest {
 		return b.pushReordered(p)
 	}
-	if b.playAt(p)-p.Arrival > b.most && !b.makeRoom(p) {
-		return Decision{Action: Early}
-	}
-	b.newest, b.wasEarly = p.Media, false
-	if p.Talkspurt {
-		b.startTalkspurt(p)
+	if p.Talkspurt || b.afterLongPause(p) {
+		b.resume(p)
 	}
 	delay := b.observe(p)
+	if b.early(p) && !b.makeRoom(p) {
+		return Decision{Action: Early, Delay: delay}
+	}
+	b.newest = p.Media
 	if p.Arrival > b.playAt(p) {
 		b.missed(p, delay)
-		return Decision{Action: Late, Delay: delay}
+		// Growing may have made time for it. In a pause nobody hears the wait, but
+		// speech had to be concealed, and the discard is what shows that.
+		if p.Speech || b.fixed || p.Arrival > b.playAt(p) || b.early(p) {
+			return Decision{Action: Late, Delay: delay}
+		}
 	}
 	b.late = false
 	if off := b.nominal() - b.target; (off <= -slack || off >= b.shrinkStep()) && b.adjust(p, off) {
@@ -149,10 +162,17 @@ func (b *Buffer) playAt(p Packet) time.Duration {
 	return max(p.Media+b.offset, b.playEnd)
 }
 
+func (b *Buffer) early(p Packet) bool { return b.playAt(p)-p.Arrival > b.most }
+
+// afterLongPause reports whether no packet before p is recent any more.
+func (b *Buffer) afterLongPause(p Packet) bool {
+	return p.Media-b.newest > floorMemory && p.Arrival-b.playEnd > floorMemory
+}
+
 func (b *Buffer) anchor(p Packet) {
-	b.anchored, b.late, b.wasEarly = true, false, false
+	b.anchored, b.late = true, false
 	b.floor.reset(p.transit())
-	b.newest, b.untilReview = p.Media, reviewEvery
+	b.newest, b.frame, b.untilReview = p.Media, p.Duration, reviewEvery
 	b.offset = max(p.transit()+b.target, b.playEnd-p.Media)
 	b.past.reset(b.playEnd)
 }
@@ -180,9 +200,10 @@ func (b *Buffer) pushReordered(p Packet) Decision {
 // observe learns from a packet's transit, and returns its delay.
 func (b *Buffer) observe(p Packet) time.Duration {
 	if b.untilReview -= p.Duration; b.untilReview < 0 {
+		b.frame = p.Duration
 		b.review()
 	}
-	delay := b.floor.add(p.transit())
+	delay := b.floor.add(p.transit(), p.Duration)
 	b.delays.add(delay, p.Duration)
 	return delay
 }

@@ -2,20 +2,22 @@ package jitterbuffer
 
 import "time"
 
-const bins = 56
-
-var (
+const (
+	bins = 56
 	// margin is kept above the delays seen, for those not seen yet.
 	margin = 10 * time.Millisecond
-	// keep is the share of its weight that a packet keeps at each review.
-	keep float32 = 0.98
+	// keep is the share of its weight that a packet keeps at each review, which
+	// makes a memory of about 20 s.
+	keep = 0.95
 	// priorSeconds of punctual audio are assumed at the start, so that the first
 	// slow packet does not pass for a large share.
-	priorSeconds float32 = 8
+	priorSeconds = 8
 	// A link has calmed down when it has been quiet for calmAfter times as long
 	// as it used to be. Its past then fades by calmKeep at each review.
-	calmAfter float32 = 5
-	calmKeep  float32 = 0.5
+	calmAfter = 5
+	calmKeep  = 0.5
+	// paybackSeconds is how soon growing in speech must make up for the stretch.
+	paybackSeconds = 20
 	// leastShift is the least rise of the floor that is more than chance.
 	leastShift = 20 * time.Millisecond
 )
@@ -74,7 +76,7 @@ func (h *histogram) age(floorRise time.Duration) {
 		kept := copy(h.weights[:], h.weights[min(floorRise/h.width, bins):])
 		clear(h.weights[kept:])
 	}
-	fade := keep
+	fade := float32(keep)
 	if h.calm == 0 {
 		h.troubled++
 	} else if h.calm*h.troubled > calmAfter*(h.seconds-h.calm) {
@@ -113,6 +115,21 @@ func (h *histogram) best(least time.Duration) time.Duration {
 		}
 	}
 	return best
+}
+
+// worth reports whether growing from one nominal delay to another gains more
+// than it costs to stretch speech by the difference.
+func (h *histogram) worth(from, to time.Duration) bool {
+	stretch := float32((to - from).Seconds()) / paybackSeconds
+	return cost(from, h.late(from)) > cost(to, h.late(to)+stretch)
+}
+
+// late returns the share of recent audio that the nominal delay would not save.
+func (h *histogram) late(nominal time.Duration) (share float32) {
+	for _, weight := range h.weights[min(max(h.bin(nominal), 0), bins):] {
+		share += weight
+	}
+	return share / h.seconds
 }
 
 // cost approximates the R that a call loses to a nominal delay and a share of
