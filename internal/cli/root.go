@@ -23,6 +23,7 @@ import (
 func commands() []*cobra.Command {
 	return []*cobra.Command{
 		// One line for each command, in the order of --help.
+		newAnalyzeCommand(),
 		newDecodeCommand(),
 	}
 }
