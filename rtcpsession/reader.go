@@ -32,8 +32,9 @@ type Reader struct {
 	// stale is the last sender whose report was refused.
 	stale      source
 	reportedAt time.Duration
-	// excused is how many of the packets sent need no report any more.
-	excused int64
+	// heldAt and currentAt are Sent.Packets when we were last on hold, and when a
+	// report was last up to date.
+	heldAt, currentAt int64
 
 	tally     tally
 	summaries summaryTally
@@ -87,7 +88,7 @@ type news struct {
 func (r *Reader) receive(now time.Duration, messages []Message, sent Sent) (n news) {
 	r.compounds++
 	if sent.OnHold {
-		r.excused = sent.Packets
+		r.heldAt = sent.Packets
 	}
 	for i := range messages {
 		m := &messages[i]
@@ -153,15 +154,22 @@ func (r *Reader) read(now time.Duration, m *Message, sent Sent, n *news) {
 func (r *Reader) takeBlock(now time.Duration, from uint32, b rtcp.ReceptionReport, sent Sent) standing {
 	sender := source{from, true}
 	position, wasSent := sent.position(uint16(b.LastSequenceNumber))
-	if !wasSent || int64(compound.Lost(b)) > position && !r.midStream {
+	if sender == r.reporter && b.LastSequenceNumber == r.tally.highest {
+		position = r.tally.position // however often our own numbers have wrapped since
+	}
+	behind := r.tooMany(sent.Packets-max(position, r.heldAt), sent)
+	// An endpoint that knows our SSRC from RTCP alone fills its block with zeros.
+	blank := b.LastSequenceNumber == 0 && (behind || !wasSent)
+	if blank || !wasSent || int64(compound.Lost(b)) > position && !r.midStream {
 		r.ignored++
-		// An endpoint that knows our SSRC from RTCP alone fills its block with zeros.
-		if b.LastSequenceNumber == 0 && r.isPeer(sender) {
+		if blank && r.isPeer(sender) {
 			r.noteSilence(sent)
 		}
-		return r.unlessStale(sender, unheard)
+		if sender == r.stale {
+			return refused
+		}
+		return unheard
 	}
-	behind := r.tooMany(sent.Packets-max(position, r.excused), sent)
 	rival := sender != r.reporter && r.reporter.known && r.reporter == r.source && now-r.reportedAt < reporterTimeout
 	if position < r.tally.position || rival || behind && !r.isPeer(sender) {
 		return r.refuse(sender)
@@ -169,7 +177,7 @@ func (r *Reader) takeBlock(now time.Duration, from uint32, b rtcp.ReceptionRepor
 	r.stale.known = r.stale.known && r.stale != sender
 	r.deaf, r.reportedAt = behind, now
 	if !behind {
-		r.excused, r.sourceThen = sent.Packets, r.source
+		r.currentAt, r.sourceThen = sent.Packets, r.source
 	}
 	if behind && sender == r.reporter && position == r.tally.position {
 		r.ignored++
@@ -197,13 +205,6 @@ func (r *Reader) refuse(sender source) standing {
 		r.stale = sender
 	}
 	return refused
-}
-
-func (r *Reader) unlessStale(sender source, s standing) standing {
-	if sender == r.stale {
-		return refused
-	}
-	return s
 }
 
 // weighWithoutBlock weighs a message that has no report block about the stream.
@@ -258,72 +259,10 @@ func (r *Reader) voipIn(m *Message) (xr.VoIPMetrics, bool) {
 }
 
 func (r *Reader) noteSilence(sent Sent) {
-	r.deaf = r.deaf || r.tooMany(sent.Packets-r.excused, sent)
+	r.deaf = r.deaf || r.tooMany(sent.Packets-max(r.heldAt, r.currentAt), sent)
 }
 
 // tooMany reports whether that many packets cannot all be still on their way.
 func (r *Reader) tooMany(packets int64, sent Sent) bool {
 	return time.Duration(packets)*cmp.Or(sent.PacketTime, 20*time.Millisecond) > maxLag+r.trips.latest.Value
-}
-
-func (r *Reader) takeDLRR(now time.Duration, m *Message) {
-	var buffer [2]xr.DLRR
-	for _, b := range m.Blocks {
-		if b.Type != xr.TypeDLRR {
-			continue
-		}
-		answers, _ := xr.ParseDLRR(buffer[:0], b)
-		for _, a := range answers {
-			if a.SSRC == r.ssrc && r.trips.echoed(now, a.LastRR, a.Delay) {
-				return
-			}
-		}
-	}
-}
-
-// takeBlocks reads the XR blocks and feedback about the stream, and reports
-// whether there were ECN counters among them.
-func (r *Reader) takeBlocks(m *Message, sent Sent, f *Feedback) bool {
-	if v, ok := r.voipIn(m); ok {
-		r.voip, r.hasVoIP = v, true
-		if r.onFeedback != nil {
-			f.Metrics = new(metricsOf(v))
-		}
-	}
-	var buffer [2]xr.ECNSummary
-	counters := buffer[:0]
-	for _, b := range m.Blocks {
-		switch b.Type {
-		case xr.TypeSummary:
-			if s, err := xr.ParseSummary(b); err == nil && s.SSRC == r.ssrc {
-				r.summaries.add(s, sent)
-			}
-		case xr.TypeECNSummary:
-			counters, _ = xr.ParseECNSummary(counters, b)
-		case xr.TypeLossRLE, xr.TypeReceiptTimes:
-			if r.onFeedback != nil {
-				f.addTrace(b, r.ssrc)
-			}
-		}
-	}
-	for _, e := range m.ecn {
-		counters = append(counters, e.ECNSummary)
-	}
-	for _, e := range counters {
-		if e.SSRC == r.ssrc {
-			r.ecn.add(e)
-			return true
-		}
-	}
-	return false
-}
-
-func (f *Feedback) addTrace(b xr.Block, ssrc uint32) {
-	if b.Type == xr.TypeLossRLE {
-		if loss, err := xr.ParseRLE(b); err == nil && loss.SSRC == ssrc {
-			f.Loss = append(f.Loss, loss)
-		}
-	} else if times, err := xr.ParseReceiptTimes(b); err == nil && times.SSRC == ssrc {
-		f.Times = append(f.Times, times)
-	}
 }

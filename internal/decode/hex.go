@@ -15,7 +15,7 @@ var (
 	// declaration is the start of an array in C, Go or the like.
 	declaration = regexp.MustCompile(`^[^{]*[\]=][\w\s]*\{`)
 	// offsetColumn matches the start of a line of Wireshark, xxd, hexdump, od or tcpdump.
-	offsetColumn = regexp.MustCompile(`^\s*(?:0[xX])?([0-9a-fA-F]{3,8})(:?)(?:\s+|$)`)
+	offsetColumn = regexp.MustCompile(`^\s*(?:0[xX])?([0-9a-fA-F]{1,8})(:?)(?:\s+|$)`)
 	// gap precedes the column that repeats a line's bytes as text.
 	gap          = regexp.MustCompile(`\s{2,}|\t|\s\|`)
 	bytePrefixes = strings.NewReplacer(`\x`, " 0x", `\X`, " 0x", `b'`, " ", `b"`, " ")
@@ -89,7 +89,11 @@ func startsDump(line string) bool {
 		return false
 	}
 	next := strings.Fields(line[len(m[0]):])
-	return len(next) > 0 && (m[2] == ":" || len(next[0]) != len(m[1]) && len(next[0]) <= 8)
+	if len(next) == 0 || m[2] == ":" {
+		return len(next) > 0
+	}
+	// A frame's first words are zeros on loopback, but a packet's are not.
+	return len(m[1]) > 2 && len(next[0]) <= 8 && (len(next[0]) != len(m[1]) || strings.HasPrefix(next[0], "8"))
 }
 
 func parseDump(lines []string, first int) ([]byte, error) {
