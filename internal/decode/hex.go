@@ -172,7 +172,7 @@ func dumpLine(line string, offsetWidth int) (data []byte, bad string) {
 
 func dumpBytes(text string, offsetWidth int) (data []byte, bad string) {
 	words := strings.Fields(text)
-	if len(words) > 0 && len(words[0]) == 2 {
+	if len(words) > 0 && len(words[0]) == 2 && offsetWidth > 2 {
 		// A shell turns an unquoted dump into one line, with the offsets in it.
 		words = slices.DeleteFunc(words, func(w string) bool {
 			return len(strings.TrimSuffix(w, ":")) == offsetWidth && w[0] == '0'

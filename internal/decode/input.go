@@ -87,7 +87,7 @@ func notRTCP(data []byte) error {
 		return fmt.Errorf("%s cannot be RTCP, whose header alone has 4", counted(len(data), "byte", "bytes"))
 	case len(data) >= 20 && be.Uint32(data[4:]) == 0x2112A442:
 		return errors.New("this is STUN, not RTCP")
-	case startsRTCP([]byte{data[1], data[0], data[3], data[2]}):
+	case data[0] >= 200 && data[0] <= 207 && data[1]>>6 == 2 && data[3] < 2:
 		return errors.New("this is RTCP with each pair of bytes swapped, as plain hexdump and od -x print it: use hexdump -C or xxd")
 	case data[0]>>6 == 2 && len(data) >= 12:
 		return fmt.Errorf("this looks like RTP (payload type %d), not RTCP, whose second byte is c0 to df", data[1]&0x7F)
