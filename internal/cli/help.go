@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"runtime"
@@ -15,12 +16,15 @@ var release string
 
 var flagName = regexp.MustCompile(`^[^=]*`)
 
-func version() string {
-	v := release
-	if info, ok := debug.ReadBuildInfo(); v == "" && ok {
-		v = strings.Trim(info.Main.Version, "()")
+func releaseName() string {
+	if info, ok := debug.ReadBuildInfo(); release == "" && ok {
+		return cmp.Or(strings.Trim(info.Main.Version, "()"), "devel")
 	}
-	return fmt.Sprintf("%s (%s, %s/%s)", v, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return release
+}
+
+func version() string {
+	return fmt.Sprintf("%s (%s, %s/%s)", releaseName(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
 
 // usageTemplate is cobra's, with the flags' descriptions wrapped.

@@ -22,7 +22,9 @@ import (
 
 func commands() []*cobra.Command {
 	return []*cobra.Command{
-		// One line for each command, in the order of --help.
+		newDemoCommand(),
+		newCallCommand(),
+		newAnswerCommand(),
 		newAnalyzeCommand(),
 		newDecodeCommand(),
 	}

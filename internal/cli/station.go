@@ -1,0 +1,69 @@
+package cli
+
+import (
+	"errors"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/xrprobe/xrprobe/internal/probe"
+	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/report"
+)
+
+// station is an open endpoint, and all that takes the Records of its calls.
+type station struct {
+	endpoint *probe.Endpoint
+	out      *output
+	files    *report.Files
+	// forPeople says that standard output is free for text.
+	forPeople bool
+	opened    []io.Closer
+}
+
+func openStation(cmd *cobra.Command, endpoint *endpointFlags, output *outputFlags, reports *reportFlags) (*station, error) {
+	s := new(station)
+	if err := s.open(cmd, endpoint, output, reports); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *station) open(cmd *cobra.Command, endpoint *endpointFlags, output *outputFlags, reports *reportFlags) (err error) {
+	if s.out, err = output.open(cmd); err != nil {
+		return err
+	}
+	s.opened = append(s.opened, s.out)
+	if s.out.json && reports.useStdout() {
+		return errors.New("--json and a report cannot share standard output: give the report a file")
+	}
+	s.forPeople = !s.out.json && !reports.useStdout()
+	options, pcap, err := endpoint.options(cmd)
+	if err != nil {
+		return err
+	}
+	s.opened = append(s.opened, pcap)
+	if s.endpoint, err = probe.Open(options); err != nil {
+		return err
+	}
+	s.opened = append(s.opened, s.endpoint)
+	if s.files, err = reports.create(cmd); err != nil {
+		return err
+	}
+	s.opened = append(s.opened, s.files)
+	return nil
+}
+
+// take hands a finished call to every output. Any goroutine may call it.
+func (s *station) take(call record.Call) {
+	s.out.write(call)
+	s.files.Call(call)
+}
+
+// Close finishes the outputs and closes the endpoint.
+func (s *station) Close() (err error) {
+	for _, c := range s.opened {
+		defer closeInto(&err, c)
+	}
+	return nil
+}
