@@ -56,7 +56,7 @@ func (b *Buffer) retarget() {
 
 // adjust moves the nominal delay, which is off by the given amount, towards the
 // target. It reports whether p is dropped for that.
-func (b *Buffer) adjust(p Packet, off time.Duration) (dropped bool) {
+func (b *Buffer) adjust(p *Packet, off time.Duration) (dropped bool) {
 	switch {
 	case p.transit() < b.floor.transit:
 		// Its timestamp may be wild, so it is no place for a change.
@@ -96,14 +96,14 @@ func (b *Buffer) moveBy(change, from time.Duration) {
 
 // skipTo sets the offset for p and what follows, as far as the frames already
 // due to play leave room.
-func (b *Buffer) skipTo(offset time.Duration, p Packet) {
+func (b *Buffer) skipTo(offset time.Duration, p *Packet) {
 	if change := (max(offset, b.playEnd-p.Media) - b.offset).Truncate(time.Millisecond); change != 0 {
 		b.moveBy(change, p.Media)
 	}
 }
 
 // resume uses a pause before p, which can be stretched or cut unheard.
-func (b *Buffer) resume(p Packet) {
+func (b *Buffer) resume(p *Packet) {
 	// In a pause the path may have changed, or the sender's clock stood still.
 	if delay := p.transit() - b.floor.transit; delay > b.most || delay < -suspectFall || b.afterLongPause(p) {
 		b.floor.reset(p.transit())
@@ -119,7 +119,7 @@ func (b *Buffer) resume(p Packet) {
 
 // makeRoom tries to fit in a packet that would wait too long, by cutting out
 // the time of any packets before it that will not play.
-func (b *Buffer) makeRoom(p Packet) bool {
+func (b *Buffer) makeRoom(p *Packet) bool {
 	if p.transit() < b.floor.transit {
 		return false // its timestamp may be wild
 	}
@@ -129,7 +129,7 @@ func (b *Buffer) makeRoom(p Packet) bool {
 
 // missed reacts to a late packet. Its frame is being concealed, so this is a
 // good moment to grow.
-func (b *Buffer) missed(p Packet, delay time.Duration) {
+func (b *Buffer) missed(p *Packet, delay time.Duration) {
 	if !b.late {
 		b.late, b.run = true, lateRun{arrival: p.Arrival, media: p.Media, fastest: p.transit()}
 	}
@@ -155,7 +155,7 @@ func (b *Buffer) missed(p Packet, delay time.Duration) {
 
 // pathChanged tells a lasting rise in delay from a stall. After a stall the
 // backlog arrives faster than it was sent, and the delay is soon gone.
-func (b *Buffer) pathChanged(p Packet) bool {
+func (b *Buffer) pathChanged(p *Packet) bool {
 	after := adaptiveStepAfter
 	if b.fixed {
 		after = fixedStepAfter

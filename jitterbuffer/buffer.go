@@ -124,7 +124,8 @@ func (b *Buffer) rate() uint8 {
 func (b *Buffer) nominal() time.Duration { return b.offset - b.floor.transit }
 
 // Push decides the fate of a packet. Arrival times must not go backwards.
-func (b *Buffer) Push(p Packet) Decision {
+func (b *Buffer) Push(packet Packet) Decision {
+	p := &packet // too large for registers, so each inlined call would copy it
 	if !b.anchored {
 		b.anchor(p)
 	}
@@ -158,18 +159,18 @@ func (b *Buffer) Push(p Packet) Decision {
 
 // playAt places the newest packet. It follows on from the frame before where a
 // sender's timestamps overlap.
-func (b *Buffer) playAt(p Packet) time.Duration {
+func (b *Buffer) playAt(p *Packet) time.Duration {
 	return max(p.Media+b.offset, b.playEnd)
 }
 
-func (b *Buffer) early(p Packet) bool { return b.playAt(p)-p.Arrival > b.most }
+func (b *Buffer) early(p *Packet) bool { return b.playAt(p)-p.Arrival > b.most }
 
 // afterLongPause reports whether no packet before p is recent any more.
-func (b *Buffer) afterLongPause(p Packet) bool {
+func (b *Buffer) afterLongPause(p *Packet) bool {
 	return p.Media-b.newest > floorMemory && p.Arrival-b.playEnd > floorMemory
 }
 
-func (b *Buffer) anchor(p Packet) {
+func (b *Buffer) anchor(p *Packet) {
 	b.anchored, b.late = true, false
 	b.floor.reset(p.transit())
 	b.newest, b.frame, b.untilReview = p.Media, p.Duration, reviewEvery
@@ -177,7 +178,7 @@ func (b *Buffer) anchor(p Packet) {
 	b.past.reset(b.playEnd)
 }
 
-func (b *Buffer) pushReordered(p Packet) Decision {
+func (b *Buffer) pushReordered(p *Packet) Decision {
 	d := Decision{Delay: b.observe(p)}
 	at, free := b.past.place(p, b.offset)
 	switch {
@@ -198,7 +199,7 @@ func (b *Buffer) pushReordered(p Packet) Decision {
 }
 
 // observe learns from a packet's transit, and returns its delay.
-func (b *Buffer) observe(p Packet) time.Duration {
+func (b *Buffer) observe(p *Packet) time.Duration {
 	if b.untilReview -= p.Duration; b.untilReview < 0 {
 		b.frame = p.Duration
 		b.review()
@@ -208,4 +209,4 @@ func (b *Buffer) observe(p Packet) time.Duration {
 	return delay
 }
 
-func (p Packet) transit() time.Duration { return p.Arrival - p.Media }
+func (p *Packet) transit() time.Duration { return p.Arrival - p.Media }

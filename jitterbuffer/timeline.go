@@ -42,7 +42,7 @@ func (t *timeline) add(from, before time.Duration) {
 
 // place returns when p plays, given the present offset, and whether that slot
 // is still there: shrinking may have cut it out.
-func (t *timeline) place(p Packet, offset time.Duration) (at time.Duration, free bool) {
+func (t *timeline) place(p *Packet, offset time.Duration) (at time.Duration, free bool) {
 	end := time.Duration(math.MaxInt64)
 	for _, c := range t.changes {
 		if p.Media >= c.from {

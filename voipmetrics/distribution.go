@@ -95,7 +95,10 @@ func (d *distribution) background(all exposure, loud float64) exposure {
 		if peak.nanos < minBackgroundShare*all.nanos {
 			continue
 		}
-		if power := peak.power(); power < loudestSteadyHiss || power < min(loud/4, loudestBackground) {
+		// A louder peak may be a chance one within speech. Nothing is quieter than
+		// a true background.
+		lowest := d.sum(1, max(i-1, 1)).nanos < peak.nanos/5
+		if power := peak.power(); power < loudestSteadyHiss || lowest && power < min(loud/4, loudestBackground) {
 			return peak
 		}
 	}
