@@ -31,6 +31,9 @@ type Call struct {
 	Listen bool
 	// OnAnswer is to be called once the call is up, before Dial returns.
 	OnAnswer func(Live)
+	// OnHangup may be called once the call is over for the peer. Its place under
+	// the cap is then free, while Dial waits for the peer's last report.
+	OnHangup func()
 }
 
 // Live is a call that is up.
@@ -112,7 +115,8 @@ type run struct {
 type activeCall struct {
 	placed time.Time
 	cancel context.CancelFunc
-	live   Live // nil until answered
+	live   Live // nil unless the call is up
+	over   bool
 }
 
 func (r *run) dial(ctx context.Context) {
@@ -146,7 +150,7 @@ func (r *run) arrive(due, duration time.Duration) int64 {
 		r.status.FirstDueS = due.Seconds()
 	}
 	r.status.LastDueS = due.Seconds()
-	if r.active.Len() >= r.plan.Concurrency {
+	if r.status.Active >= r.plan.Concurrency || r.active.Len() >= r.plan.Legs() {
 		r.status.HeldBack++
 		return r.status.Placed
 	}
@@ -155,6 +159,7 @@ func (r *run) arrive(due, duration time.Duration) int64 {
 	entry := r.active.PushBack(&activeCall{placed: time.Now(), cancel: cancel})
 	call := Call{Number: r.status.Placed, Duration: duration, Listen: r.sampler.take(r.plan)}
 	r.status.Placed++
+	r.status.Active++
 	r.calls.Go(func() { r.place(ctx, entry, call) })
 	return r.status.Placed
 }
@@ -168,23 +173,34 @@ func (r *run) place(ctx context.Context, entry *list.Element, call Call) {
 		active.live = live
 		r.status.Up++
 	}
+	call.OnHangup = func() { r.end(active) }
 	result := r.dialer.Dial(ctx, call)
+	r.end(active)
 	if ctx.Err() != nil && givenUp(&result) {
 		result.Cancelled = true
 	}
-	// The call keeps its place until its Record is taken: a stalled output then
-	// holds calls back, and does not pile Records up.
+	// The call counts among the legs until its Record is taken: a stalled output
+	// then holds calls back, and does not pile Records up.
 	r.sink(&result)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.active.Remove(entry)
-	if active.live != nil {
-		r.status.Up--
-	}
 	if call.Listen {
 		r.sampler.listening--
 	}
+}
+
+func (r *run) end(call *activeCall) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if call.live != nil {
+		r.status.Up--
+	}
+	if !call.over {
+		r.status.Active--
+	}
+	call.live, call.over = nil, true
 }
 
 // givenUp reports whether a call that we cancelled ended for that reason alone.
@@ -219,7 +235,6 @@ func (r *run) snapshot() (Status, []Live) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	status := r.status
-	status.Active = r.active.Len()
 	var sampled []Live
 	stride, i := (status.Up+maxSamples-1)/maxSamples, 0
 	for e := r.active.Front(); e != nil; e = e.Next() {

@@ -35,7 +35,7 @@ func TestRateHoldsWhateverTheTargetDoes(t *testing.T) {
 
 func TestCapHoldsBackAndSaysSo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		pbx := newSwitch(&testSwitch{})
+		pbx := newSwitch(&testSwitch{lastReport: 900 * time.Millisecond}) // which costs no place
 		got := runOn(t.Context(), pbx, lasting(950*time.Millisecond, Plan{Rate: 10, Concurrency: 5, Calls: 20}))
 		// Each second, five arrivals are placed and five are skipped.
 		if got.Completed != 20 || pbx.peak != 5 || *got.HeldBack != 15 || *got.OfferedRate != 10 || *got.AchievedRate > 6 {
@@ -120,7 +120,7 @@ func TestStalledOutputHoldsCallsBack(t *testing.T) {
 			Plan:      lasting(time.Millisecond, Plan{Rate: 10, Concurrency: 3, For: 5 * time.Second}),
 			OnRecord:  func(*record.Call) { time.Sleep(time.Minute) },
 		}
-		if got, _ := test.Run(t.Context()); got.Attempted != 3 || *got.HeldBack != 47 {
+		if got, _ := test.Run(t.Context()); got.Attempted != int64(test.Plan.Legs()) || got.Attempted+*got.HeldBack != 50 || *got.HeldBack == 0 {
 			t.Errorf("totals = %+v", got)
 		}
 	})

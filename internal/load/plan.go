@@ -85,6 +85,20 @@ func (p Plan) Fitted() Plan {
 	return p
 }
 
+// lastReportWait is how long a call may keep its port after the hang-up.
+const lastReportWait = time.Second
+
+// Legs returns how many calls of a fitted Plan may hold a port at once: those
+// under the cap, and those that wait for the peer's last report.
+func (p Plan) Legs() int {
+	turnover := min(p.Rate, float64(p.Concurrency)/p.Shortest.Seconds())
+	legs := int64(p.Concurrency + withScatter(turnover*lastReportWait.Seconds()))
+	if p.Calls > 0 {
+		legs = min(legs, p.Calls)
+	}
+	return int(legs)
+}
+
 // withScatter is a count that Poisson arrivals with this mean hardly ever pass.
 func withScatter(mean float64) int {
 	return int(min(math.Ceil(mean+5*math.Sqrt(mean))+1, maxCalls))

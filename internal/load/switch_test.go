@@ -19,6 +19,7 @@ type testSwitch struct {
 	slowAbove    int // answers after 3 s
 	chokeAbove   int // the probe's own sockets overflow, which garbles too
 	ports        int
+	lastReport   time.Duration
 	hangsUpAfter time.Duration
 
 	mu                  sync.Mutex
@@ -126,6 +127,8 @@ func (s *testSwitch) Dial(ctx context.Context, call Call) record.Call {
 	}
 	c.Outcome, c.DurationS = record.Completed, (time.Since(c.Started) - ring).Seconds()
 	c.SIP = record.SIP{Status: new(200), AnswerMs: record.Millis(ring)}
+	call.OnHangup()
+	time.Sleep(s.lastReport)
 	verdict.Judge(&c, verdict.Thresholds{})
 	return c
 }
