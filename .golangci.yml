@@ -24,6 +24,9 @@ linters:
         - fmt.Fprintln
     gocognit:
       min-complexity: 30
+    misspell:
+      ignore-rules:
+        - ect # ECN-capable transport
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -3,6 +3,7 @@ package rtcpsession
 import (
 	"bytes"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -135,7 +136,7 @@ func TestEarlyFeedback(t *testing.T) {
 	t.Run("follows the first mark at once", func(t *testing.T) {
 		c := ecnCall(1, allOfECN)
 		c.run(2*ptime, clean)
-		want := append(header, fromHex("0000ff79 00000001 00000000 0000 0001 0000 0000")...)
+		want := slices.Concat(header, fromHex("0000ff79 00000001 00000000 0000 0001 0000 0000"))
 		if len(c.reports) != 1 || !bytes.HasSuffix(c.reports[0], want) || marksOf(c.sender, 80) != 80 {
 			t.Errorf("got %x, want one compound that ends in %x", c.reports, want)
 		}

@@ -45,7 +45,7 @@ func TestSummaryStatistics(t *testing.T) {
 		SSRC: peerSSRC, Begin: 65534, End: 8, HasLost: true, HasDuplicates: true, HasJitter: true, HopKind: xr.IPv6HopLimit,
 		Lost: 1, Duplicates: 4, Jitter: xr.Spread[uint32]{Min: 2, Max: 9, Mean: 5, Dev: 2}, Hops: xr.Spread[uint8]{Min: 50, Max: 59, Mean: 58, Dev: 3},
 	}
-	if got := summariesIn(t, s.AppendBye(nil, 0, Sent{}, Reception{})); !slices.Equal(got, []xr.Summary{want}) {
+	if got := summariesIn(t, s.AppendBye(nil, 0, Sent{Packets: 1}, Reception{})); !slices.Equal(got, []xr.Summary{want}) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
 }
@@ -53,7 +53,7 @@ func TestSummaryStatistics(t *testing.T) {
 func TestSummaryFlagsOnlyWhatWasMeasured(t *testing.T) {
 	s := newSession(ourSSRC, 1, everything())
 	s.Log().Add(Arrival{Received: true, NoJitter: true})
-	if got := summariesIn(t, s.AppendBye(nil, 0, Sent{}, Reception{}))[0]; got.HasJitter || got.HopKind != xr.NoHops {
+	if got := summariesIn(t, s.AppendBye(nil, 0, Sent{Packets: 1}, Reception{}))[0]; got.HasJitter || got.HopKind != xr.NoHops {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -69,7 +69,7 @@ func TestEachSourceAndRestartGetsItsOwnBlocks(t *testing.T) {
 			s.Log().Add(Arrival{Seq: run.begin + i, Received: i != uint16(run.ssrc)})
 		}
 	}
-	blocks, _ := blocksIn(s.AppendBye(nil, 0, Sent{}, Reception{}), xr.TypeLossRLE)
+	blocks, _ := blocksIn(s.AppendBye(nil, 0, Sent{Packets: 1}, Reception{}), xr.TypeLossRLE)
 	var got [][2]uint32
 	for _, b := range blocks {
 		rle := must(xr.ParseRLE(b))
@@ -89,9 +89,9 @@ func TestDuplicateJustAfterAReportIsCounted(t *testing.T) {
 	for seq := range uint16(100) {
 		s.Log().Add(Arrival{Seq: seq, Received: true})
 	}
-	s.AppendReport(nil, nextReport(s), Sent{}, Reception{})
+	s.AppendReport(nil, nextReport(s), Sent{Packets: 1}, Reception{})
 	s.Log().Duplicate(98)
-	if got := summariesIn(t, s.AppendBye(nil, time.Minute, Sent{}, Reception{}))[0]; got.Duplicates != 1 || got.Begin > 98 || got.End != 100 {
+	if got := summariesIn(t, s.AppendBye(nil, time.Minute, Sent{Packets: 1}, Reception{}))[0]; got.Duplicates != 1 || got.Begin > 98 || got.End != 100 {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -102,7 +102,7 @@ func TestLogIsBoundedWithoutReports(t *testing.T) {
 	for n := range packets {
 		s.Log().Add(Arrival{Seq: uint16(n), Received: n != packets-5})
 	}
-	datagram := s.AppendBye(nil, 0, Sent{}, Reception{})
+	datagram := s.AppendBye(nil, 0, Sent{Packets: 1}, Reception{})
 	summaries := summariesIn(t, datagram)
 	blocks, _ := blocksIn(datagram, xr.TypeLossRLE)
 	if last := summaries[len(summaries)-1]; len(summaries) > maxClosed+1 || last.Lost != 1 || last.End != packets%65536 {
@@ -116,42 +116,47 @@ func TestLogIsBoundedWithoutReports(t *testing.T) {
 	}
 }
 
-// checkTraces holds a report to the truth, and returns how many packets its Loss RLE has.
-func checkTraces(t *testing.T, datagram []byte, copies map[uint16]int, maxBytes int) (covered int) {
-	t.Helper()
-	check := func(kind xr.BlockType, seq uint16, holds bool) {
-		if _, sent := copies[seq]; !sent || !holds {
-			t.Fatalf("%v is wrong about packet %d, of which %d arrived", kind, seq, copies[seq])
+// traceHolds says, for each packet that a block reports on, whether it is right.
+func traceHolds(b xr.Block, copies map[uint16]int) map[uint16]bool {
+	holds := map[uint16]bool{}
+	switch b.Type {
+	case xr.TypeLossRLE:
+		for seq, bit := range must(xr.ParseRLE(b)).All() {
+			holds[seq] = bit == (copies[seq] > 0)
+		}
+	case xr.TypeDuplicateRLE:
+		for seq, bit := range must(xr.ParseRLE(b)).All() {
+			holds[seq] = bit == (copies[seq] < 2)
+		}
+	case xr.TypeReceiptTimes:
+		for seq, at := range must(xr.ParseReceiptTimes(b)).All() {
+			holds[seq] = copies[seq] > 0 && at == 160*uint32(seq-firstSeq+1)
+		}
+	default:
+		for seq, mark := range must(xr.ParseECNRLE(b)).All() {
+			holds[seq] = mark == xr.ECN(int(seq%4)*min(copies[seq], 1))
 		}
 	}
+	return holds
+}
+
+// checkTraces holds a report to the truth, and adds up how many packets each kind of block has.
+func checkTraces(t *testing.T, datagram []byte, copies map[uint16]int, maxBytes int, covered map[xr.BlockType]int) {
+	t.Helper()
 	for _, kind := range []xr.BlockType{xr.TypeLossRLE, xr.TypeDuplicateRLE, xr.TypeReceiptTimes, xr.TypeECNRLE} {
 		blocks, size := blocksIn(datagram, kind)
 		if maxBytes > 0 && size > maxBytes || len(datagram)+srtcpTrailer > MaxSize {
 			t.Fatalf("%v takes %d bytes of %d, with max-size %d", kind, size, len(datagram), maxBytes)
 		}
 		for _, b := range blocks {
-			switch kind {
-			case xr.TypeLossRLE:
-				for seq, bit := range must(xr.ParseRLE(b)).All() {
-					check(kind, seq, bit == (copies[seq] > 0))
-					covered++
+			for seq, holds := range traceHolds(b, copies) {
+				if _, sent := copies[seq]; !sent || !holds {
+					t.Fatalf("%v is wrong about packet %d, of which %d arrived", kind, seq, copies[seq])
 				}
-			case xr.TypeDuplicateRLE:
-				for seq, bit := range must(xr.ParseRLE(b)).All() {
-					check(kind, seq, bit == (copies[seq] < 2))
-				}
-			case xr.TypeReceiptTimes:
-				for seq, at := range must(xr.ParseReceiptTimes(b)).All() {
-					check(kind, seq, copies[seq] > 0 && at == 160*uint32(seq-firstSeq+1))
-				}
-			default:
-				for seq, mark := range must(xr.ParseECNRLE(b)).All() {
-					check(kind, seq, mark == xr.ECN(seq%4) && copies[seq] > 0 || mark == xr.NotECT && copies[seq] == 0)
-				}
+				covered[kind]++
 			}
 		}
 	}
-	return covered
 }
 
 func TestReportsTellTheTruthOfRandomCalls(t *testing.T) {
@@ -175,12 +180,12 @@ func TestReportsTellTheTruthOfRandomCalls(t *testing.T) {
 		})
 		c.hangUp()
 
-		covered := 0
+		covered := map[xr.BlockType]int{}
 		for _, datagram := range c.reports {
-			covered += checkTraces(t, datagram, copies, maxBytes)
+			checkTraces(t, datagram, copies, maxBytes, covered)
 		}
-		if maxBytes == 0 && covered != 1500 {
-			t.Errorf("seed %d: Loss RLE covers %d of 1500 packets", seed, covered)
+		if len(covered) != 4 || maxBytes == 0 && covered[xr.TypeLossRLE] != 1500 {
+			t.Errorf("seed %d: the blocks cover %v of 1500 packets", seed, covered)
 		}
 		p := c.sender.Peer()
 		want := Summaries{Count{lost, 1500}, Count{c.rx.Duplicates, 1500}, xr.Spread[uint8]{Min: 57, Max: 57, Mean: 57}, true}

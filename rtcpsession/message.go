@@ -30,7 +30,7 @@ type Message struct {
 // one Message; there is none if nothing could be read.
 func Parse(datagram []byte) []Message {
 	var list messageList
-	for p := range compound.Walk(datagram) {
+	for p := range compound.Walk(datagram) { //nolint:errcheck // what is whole of a broken packet still counts
 		list.read(p)
 	}
 	return list
@@ -51,7 +51,6 @@ func (l *messageList) from(ssrc uint32) *Message {
 	return &(*l)[len(*l)-1]
 }
 
-// read takes what is whole of a packet; its faults are of no use here.
 func (l *messageList) read(p compound.Packet) {
 	ssrc, rest, ok := p.SSRC()
 	if !ok {

@@ -45,7 +45,8 @@ type SenderReport struct {
 
 // Report is the sum of the peer's report blocks about a stream.
 type Report struct {
-	// Expected counts the packets sent, up to the highest that the peer has had.
+	// Expected counts the packets sent, from the first to the highest that the
+	// peer has had, as far as its reports show which was the first.
 	Expected int64
 	// Lost is the best count of those that it missed. Duplicates hide loss in a
 	// report block, so they are added back where the peer has counted them.
@@ -84,8 +85,7 @@ func (r *Reader) Peer() Peer {
 	if sr := r.senderTime; sr.known {
 		p.SenderReport = &SenderReport{SSRC: sr.ssrc, Packets: r.senderPackets, RTPTime: r.senderRTPTime, At: sr.at}
 	}
-	if t := &r.tally; t.position > t.start {
-		expected := t.position - t.start
+	if t, expected := &r.tally, r.tally.position-r.start(); expected > 0 {
 		p.Report = &Report{
 			Expected: expected, Lost: min(max(r.lost(), 0), expected), NetLost: t.totalLost(),
 			MeanJitter: t.jitterSum / float64(t.reports), MaxJitter: float64(t.maxJitter),
@@ -98,6 +98,16 @@ func (r *Reader) Peer() Peer {
 		p.ECN = new(r.ecn.ECNCounts)
 	}
 	return p
+}
+
+// start returns the position from which the peer counts. A first summary that
+// begins this early is not preceded by one that went missing.
+func (r *Reader) start() int64 {
+	const early = 25
+	if r.summaries.first <= early && !r.midStream {
+		return max(r.tally.start, r.summaries.first)
+	}
+	return r.tally.start
 }
 
 func (r *Reader) lost() int64 {

@@ -61,22 +61,24 @@ func TestWhatReportsAreBelieved(t *testing.T) {
 	other, noCycles := block(250, 0, 0), block(500, 3, 0)
 	other.SSRC, noCycles.LastSequenceNumber = 99, noCycles.LastSequenceNumber&0xFFFF
 	good, empty := metrics(t, peerSSRC, ourSSRC, 44), report(t, peerSSRC)
-	join := func(parts ...[]byte) []byte { return slices.Concat(parts...) }
+	join := slices.Concat[[]byte]
 	// A datagram arrives every 5 s, which is 250 packets.
 	for name, c := range map[string]struct {
 		datagrams [][]byte
 		want      outcome
 	}{
-		"an ordinary peer":           {[][]byte{peer(248, 2, 2), join(peer(498, 5, 3), good)}, outcome{498, 5, 0, false, 4.4}},
-		"a peer without cycles":      {[][]byte{peer(130, 3, 5), report(t, peerSSRC, noCycles)}, outcome{500, 3, 0, false, 0}},
-		"negative loss":              {[][]byte{peer(250, -2, 0)}, outcome{250, 0, 0, false, 0}},
-		"a late packet lowers loss":  {[][]byte{peer(250, 1, 1), peer(500, 0, 0)}, outcome{500, 0, 0, false, 0}},
-		"a count that begins again":  {[][]byte{peer(250, 25, 25), peer(500, 5, 5)}, outcome{500, 30, 0, false, 0}},
-		"a count cleared to zero":    {[][]byte{peer(250, 25, 25), peer(500, 0, 0)}, outcome{500, 25, 0, false, 0}},
-		"reports out of order":       {[][]byte{peer(250, 4, 4), peer(200, 1, 1)}, outcome{250, 4, 1, false, 0}},
-		"another SSRC":               {[][]byte{join(report(t, peerSSRC, other), metrics(t, peerSSRC, 99, 44))}, outcome{ignored: 1}},
-		"packets that we never sent": {[][]byte{join(peer(9000, 0, 0), good)}, outcome{ignored: 1}},
-		"more lost than sent":        {[][]byte{peer(250, 900, 0)}, outcome{ignored: 1}},
+		"an ordinary peer":                 {[][]byte{peer(248, 2, 2), join(peer(498, 5, 3), good)}, outcome{498, 5, 0, false, 4.4}},
+		"a peer without cycles":            {[][]byte{peer(130, 3, 5), report(t, peerSSRC, noCycles)}, outcome{500, 3, 0, false, 0}},
+		"a peer that starts late":          {[][]byte{nil, nil, nil, peer(1000, 16, 32), peer(1250, 20, 4)}, outcome{378, 20, 0, false, 0}},
+		"a first report that went missing": {[][]byte{nil, peer(500, 20, 12)}, outcome{500, 20, 0, false, 0}},
+		"negative loss":                    {[][]byte{peer(250, -2, 0)}, outcome{250, 0, 0, false, 0}},
+		"a late packet lowers loss":        {[][]byte{peer(250, 1, 1), peer(500, 0, 0)}, outcome{500, 0, 0, false, 0}},
+		"a count that begins again":        {[][]byte{peer(250, 25, 25), peer(500, 5, 5)}, outcome{500, 30, 0, false, 0}},
+		"a count cleared to zero":          {[][]byte{peer(250, 25, 25), peer(500, 0, 0)}, outcome{500, 25, 0, false, 0}},
+		"reports out of order":             {[][]byte{peer(250, 4, 4), peer(200, 1, 1)}, outcome{250, 4, 1, false, 0}},
+		"another SSRC":                     {[][]byte{join(report(t, peerSSRC, other), metrics(t, peerSSRC, 99, 44))}, outcome{ignored: 1}},
+		"packets that we never sent":       {[][]byte{join(peer(9000, 0, 0), good)}, outcome{ignored: 1}},
+		"more lost than sent":              {[][]byte{peer(250, 900, 0)}, outcome{ignored: 1}},
 
 		"numbers that stand still":     {[][]byte{peer(250, 0, 0), join(peer(250, 0, 0), good)}, outcome{250, 0, 1, true, 0}},
 		"stalled from the start":       {[][]byte{peer(3, 0, 0)}, outcome{3, 0, 0, true, 0}},
@@ -221,6 +223,15 @@ func TestSummariesCountEachPacketOnce(t *testing.T) {
 				t.Errorf("got %+v, want %+v", got, c.want)
 			}
 		})
+	}
+}
+
+func TestPacketsBeforeThePeersFirstAreNotCovered(t *testing.T) {
+	c := newCall(1, everything())
+	c.run(10*time.Second, func(n int64, mark xr.ECN) (int, xr.ECN) { return int(min(n/4, n%99, 1)), mark })
+	c.hangUp()
+	if got, want := outcomeOf(c.sender.Peer()), (outcome{expected: c.rx.Expected, lost: 5}); got != want || want.expected != 497 {
+		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
 

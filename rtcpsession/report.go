@@ -48,17 +48,17 @@ func (s *Session) AppendReport(dst []byte, now time.Duration, sent Sent, rx Rece
 }
 
 // AppendBye appends the last compound, which reports on all that the Log holds
-// and ends in BYE. It appends nothing if RTCP is off or the session has already
-// left. Receive still works afterwards.
+// and ends in BYE. It appends nothing if RTCP is off, if the session has already
+// left, or if it has nothing to report and has sent nothing (RFC 3550 6.3.7).
+// Receive still works afterwards.
 func (s *Session) AppendBye(dst []byte, now time.Duration, sent Sent, rx Reception) []byte {
-	if s.left || !s.schedule.started || s.schedule.off() {
+	unknown := sent.Packets == 0 && s.reportsSent == 0 && rx.Received == 0
+	if s.left || unknown || s.schedule.off() {
 		s.left = true
 		return dst
 	}
 	s.left = true
 	s.log.flush()
-	// One who has sent nothing must not send BYE (RFC 3550 6.3.7), but the report
-	// in front of it makes us a member.
 	return s.appendCompound(dst, now, sent, &rx, leaving)
 }
 
@@ -196,7 +196,7 @@ func (s *Session) endXR(dst []byte, start int) []byte {
 		return dst[:start]
 	}
 	compound.End(dst[start:])
-	for b := range xr.Blocks(dst[start+xrHeader:]) {
+	for b := range xr.Blocks(dst[start+xrHeader:]) { //nolint:errcheck // we have just written them
 		s.typesSent.add(b.Type)
 	}
 	return dst

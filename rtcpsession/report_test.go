@@ -47,6 +47,12 @@ func TestCompoundAsPionReadsIt(t *testing.T) {
 	}
 }
 
+func TestNoByeFromOneWhoWasNeverThere(t *testing.T) {
+	if bye := newSession(ourSSRC, 1, everything()).AppendBye(nil, time.Second, Sent{}, Reception{}); len(bye) > 0 {
+		t.Errorf("sent %x", bye)
+	}
+}
+
 func TestReportBlockCountsEachInterval(t *testing.T) {
 	s := newSession(ourSSRC, 1, everything())
 	for _, c := range []struct {
@@ -113,7 +119,7 @@ func TestWorstCaseFitsTheSizeLimit(t *testing.T) {
 	r := everything()
 	r.Bandwidth.Session = rate(1e6)
 	s.Negotiated(0, r)
-	s.Receive(0, newSession(peerSSRC, 1, r).AppendBye(nil, 0, Sent{}, Reception{}), Sent{})
+	s.Receive(0, newSession(peerSSRC, 1, r).AppendReport(nil, 0, Sent{}, Reception{}), Sent{})
 	for ssrc := range uint32(5) {
 		s.Log().Start(ssrc)
 		for seq := range uint16(700) {

@@ -38,10 +38,28 @@ func (t *tally) add(b rtcp.ReceptionReport, position int64, newReporter bool) {
 	if t.reports > 0 && t.restarted(b, position-t.position, newReporter) {
 		t.carried += int64(t.lost)
 	}
+	if t.reports == 0 && t.start == 0 {
+		t.start = lateStart(b, position)
+	}
 	t.position, t.lost, t.highest = position, compound.Lost(b), b.LastSequenceNumber
 	t.reports++
 	t.jitterSum += float64(b.Jitter)
 	t.maxJitter = max(t.maxJitter, b.Jitter)
+}
+
+// lateStart returns how many packets went by before the reporter began to
+// count, where its first block shows that plainly: lost and fraction lost then
+// are of the same packets, and so bound their number.
+func lateStart(b rtcp.ReceptionReport, position int64) int64 {
+	const plain = 500 // more than a report or two that went missing would explain
+	if b.FractionLost == 0 || compound.Lost(b) <= 0 {
+		return 0
+	}
+	counted := 256 * int64(compound.Lost(b)) / int64(b.FractionLost)
+	if start := position - counted; start > max(counted, plain) {
+		return start
+	}
+	return 0
 }
 
 // restarted tells a cumulative loss that began again at zero from one that

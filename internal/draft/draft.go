@@ -84,7 +84,7 @@ func (d Dialect) Translate(datagram []byte) []byte {
 	}
 	var out []byte
 	var heard []rtcp.ReceptionReport
-	for p := range compound.Walk(datagram) {
+	for p := range compound.Walk(datagram) { //nolint:errcheck // what is whole of a broken packet still counts
 		sender, _, ok := p.SSRC()
 		if !ok {
 			continue

@@ -3,6 +3,7 @@ package draft_test
 import (
 	"bytes"
 	"encoding/hex"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -70,7 +71,7 @@ func TestTranslate(t *testing.T) {
 				datagram = packet(t, "81c9", reportBlock+c.old)
 				report = bytes.Clone(datagram)
 			}
-			if got, want := c.dialect.Translate(datagram), append(report, packet(t, "80cf", c.modern)...); !bytes.Equal(got, want) {
+			if got, want := c.dialect.Translate(datagram), slices.Concat(report, packet(t, "80cf", c.modern)); !bytes.Equal(got, want) {
 				t.Errorf("got  %x\nwant %x", got, want)
 			}
 			if got := rtcpsession.Parse(draft.RFC3611.Translate(datagram)); len(got[0].Blocks) > 0 {

@@ -143,7 +143,10 @@ func FuzzBlocks(f *testing.F) {
 	f.Add(allSeven())
 	f.Add(AppendECNRLE(AppendECNSummary(nil, ECNSummary{}), TypeECNRLE, Span{End: 30}, func(uint16) ECN { return ECT0 }))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		for b := range Blocks(data[:min(len(data), 400)]) {
+		for b, err := range Blocks(data[:min(len(data), 400)]) {
+			if err != nil {
+				return
+			}
 			v, err := parse(b)
 			rle, isRLE := v.(RLE)
 			if !isRLE || err != nil {
