@@ -12,12 +12,13 @@ const (
 	slicesPerCell = cellSamples / sliceSamples
 
 	// Distortion is the share of a slice's power that the reference does not
-	// explain. A slice is suspect at margin times what the path usually adds,
+	// explain. A slice is suspect well above what codec and noise usually add,
 	// but not below leastDistortion. Beyond mostDistortion, damage cannot be
-	// told from the codec.
-	margin          = 3.0
-	leastDistortion = 0.03
-	mostDistortion  = 0.6
+	// told from them. A codec's share varies more the smaller it is, so its
+	// margin applies to the square root.
+	codecMargin, noiseMargin = 1.6, 3.0
+	leastDistortion = 0.06
+	mostDistortion           = 0.6
 	// frameCost is the evidence, in clearly damaged slices, that a dropout needs.
 	frameCost = 0.9
 
@@ -53,7 +54,7 @@ func (f *follower) compare(w *window, out []slice) {
 		signal := f.around(w, i)
 		original := signal[pathDelay:][:cellSamples]
 		level := power(original)
-		loudest := power(w.fetch(1, f.reference, w.position(i)-f.path[i].lag-cellSamples, 3*cellSamples))
+		surrounding := power(w.fetch(1, f.reference, w.position(i)-f.path[i].lag-cellSamples, 3*cellSamples))
 		if level > speechPower {
 			applyFilter(predicted[:], signal, f.filter)
 		}
@@ -73,7 +74,7 @@ func (f *follower) compare(w *window, out []slice) {
 				}
 				// Codecs keep the shape of neither hiss nor the lull between two pulses.
 				hiss := 1 - likeness(x, signal[pathDelay+at+1:][:sliceSamples])
-				s.fragility = (1 + P[5]*hiss) * max(1, math.Pow(loudest/(s.original+1), P[6]))
+				s.fragility = (1 + 30*hiss*hiss*hiss) * math.Sqrt(max(1, surrounding/(s.original+1)))
 			}
 			out[i*slicesPerCell+k] = s
 		}
@@ -82,16 +83,21 @@ func (f *follower) compare(w *window, out []slice) {
 
 // learn estimates what the path does to intact audio.
 func (j *judge) learn(all []slice, path []step) {
-	var pauses, gains, distortions []float64
-	for _, s := range all {
-		if !s.broken && s.original < speechPower/10 {
+	var pauses, residues, gains, distortions []float64
+	intact := func(i int) bool { return all[i].speech && !all[i].broken && path[i/slicesPerCell].matched() }
+	for i, s := range all {
+		if intact(i) {
+			residues = append(residues, s.heard*s.distortion)
+		} else if !s.broken && s.original < speechPower/10 {
 			pauses = append(pauses, max(0, s.heard-s.noise))
 		}
 	}
-	if len(pauses) >= fitCells {
+	switch {
+	case len(pauses) >= fitCells:
 		j.noise = median(pauses)
+	case j.noise == 0 && len(residues) >= fitCells: // no pause yet
+		j.noise = quantile(residues, 0.25)
 	}
-	intact := func(i int) bool { return all[i].speech && !all[i].broken && path[i/slicesPerCell].matched() }
 	for i := range all {
 		s := &all[i]
 		if s.noise += j.noise; intact(i) {
@@ -119,8 +125,8 @@ func (j *judge) weigh(all []slice) {
 		if !s.speech {
 			continue
 		}
-		limit := max(P[4], P[0]*math.Sqrt(j.distortion*s.fragility)+P[1]*j.noiseShare(*s))
-		s.judged = limit < P[3]
+		limit := max(leastDistortion, codecMargin*math.Sqrt(j.distortion*s.fragility)+noiseMargin*j.noiseShare(*s))
+		s.judged = limit < mostDistortion
 		switch {
 		case s.absent:
 			s.evidence = 1
@@ -139,7 +145,7 @@ func (j *judge) mark(all []slice, frame, hop int) {
 	best := make([]float64, len(all)+frame+1)
 	starts := make([]bool, len(all))
 	for i := range slices.Backward(all) {
-		covered := best[i+frame] - P[2]
+		covered := best[i+frame] - frameCost
 		for _, s := range all[i:min(i+frame, len(all))] {
 			covered += s.evidence
 		}
@@ -155,5 +161,3 @@ func (j *judge) mark(all []slice, frame, hop int) {
 	}
 	j.carried = left
 }
-
-var P = []float64{1.3, 3, .9, .6, .03, 3, .5}

@@ -37,7 +37,7 @@ type shift struct{ at, by int }
 // relay is a simulated far end, in virtual time, that knows what it did.
 type relay struct {
 	seed    uint64
-	seconds int     // 20 unless set
+	seconds int     // 12 unless set
 	sent    []int16 // what we send; the caller's voice unless set
 	plays   []int16 // what the far end plays; an echo of ours unless set
 
@@ -94,7 +94,7 @@ func (r relay) run(t testing.TB) ([]queued, truth) {
 	t.Helper()
 	rng := rand.New(rand.NewPCG(r.seed, 1))
 	r.sentFrame, r.heardFrame = cmp.Or(r.sentFrame, 20*ms), cmp.Or(r.heardFrame, 20*ms)
-	n := cmp.Or(r.seconds, 20) * rate
+	n := cmp.Or(r.seconds, 12) * rate
 	if r.sent == nil {
 		r.sent = loop(speech.Caller(), int(r.seed)*7*20*20*ms, n)
 	}

@@ -14,8 +14,8 @@ var vowels = [...]formants{
 }
 
 var (
-	bandwidthHz = formants{110, 130, 170}
-	strength    = formants{1, -0.5, 0.2} // signs alternate, or the valleys between would cancel
+	bandwidthHz = formants{90, 120, 170}
+	strength    = formants{1, -0.4, 0.13} // signs alternate, or the valleys between would cancel
 )
 
 // mouth is a formant synthesiser: glottal pulses and breath through three

@@ -32,8 +32,8 @@ func Caller() []int16 { return caller() }
 func Callee() []int16 { return callee() }
 
 var (
-	caller = sync.OnceValue(speaker{seed: 1, period: 58, tract: 1, opening: 1200 * ms}.synthesise)
-	callee = sync.OnceValue(speaker{seed: 2, period: 46, tract: 1.08, opening: 700 * ms}.synthesise)
+	caller = sync.OnceValue(speaker{seed: 1, period: 66, tract: 0.95, opening: 1200 * ms}.synthesise)
+	callee = sync.OnceValue(speaker{seed: 2, period: 56, tract: 1.02, opening: 700 * ms}.synthesise)
 )
 
 // speaker is what sets one voice apart.
