@@ -62,12 +62,14 @@ func (e *echoFinder) look(w *window) {
 	}
 	p := e.peak(w)
 	// Two talkers on one pitch correlate too, but at many lags.
-	found := p.score > leastScore && p.score > 1.4*p.rival
+	found := p.score > leastScore && p.score > 1.6*p.rival
 	if found {
 		e.latest = new(e.measure(w, p.lag))
 		if e.overlaid(w) {
 			e.beneath++
 		}
+	} else if len(e.firm) == 0 {
+		e.latest, e.beneath = nil, 0 // it was chance
 	}
 	if found && p.score > firmScore || e.pieces >= maxPieces {
 		if e.pieces = 0; found {

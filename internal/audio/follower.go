@@ -67,7 +67,7 @@ func (f *follower) align(w *window) bool {
 	f.wait--
 	if f.locked {
 		f.centreFilter()
-		f.consider(w, f.lag, f.ahead)
+		f.consider(w, f.lag, f.ahead, f.lag-1, f.lag+1) // clocks drift
 	}
 	var tried [windowCells]bool
 	for searches, failures := 0, 0; searches < maxSearches && failures < maxFailures; searches++ {

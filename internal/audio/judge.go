@@ -17,7 +17,7 @@ const (
 	// told from them. A codec's share varies more the smaller it is, so its
 	// margin applies to the square root.
 	codecMargin, noiseMargin = 1.6, 3.0
-	leastDistortion = 0.06
+	leastDistortion          = 0.06
 	mostDistortion           = 0.6
 	// frameCost is the evidence, in clearly damaged slices, that a dropout needs.
 	frameCost = 0.9

@@ -105,8 +105,8 @@ func (t *tally) add(s slice, gain float64, talking bool) {
 func (t *tally) anchor(lag int64, swallowed int) {
 	if t.anchored && t.gap.foreign <= maxForeignCells {
 		if moved := lag - t.lag; moved != 0 {
-			// The joint, and whatever filled the added time, are no lost speech.
-			t.gap.forgive(int(max(moved, 0)/sliceSamples) + t.frame)
+			// The joint, and the time that was added or skipped, are no lost speech.
+			t.gap.forgive(int(max(moved, -moved)/sliceSamples) + t.frame)
 		}
 		t.total.merge(t.gap.counts)
 		if swallowed > 0 {
