@@ -67,7 +67,7 @@ func (f *follower) compare(w *window, out []slice) {
 				s.absent, s.broken = missing >= sliceSamples/2, missing > 0
 			}
 			if s.speech {
-				alike := max(0, likeness(predicted[at:][:sliceSamples], y))
+				alike := driftingLikeness(predicted[at:][:sliceSamples], y)
 				s.distortion = 1 - alike*alike
 				if alike > 0.8 && floats.Norm(y, math.Inf(1)) > fullScale {
 					s.distortion = 0 // clipping has its own figure
@@ -79,6 +79,18 @@ func (f *follower) compare(w *window, out []slice) {
 			out[i*slicesPerCell+k] = s
 		}
 	}
+}
+
+// driftingLikeness allows for a shift of half a sample either way, by which a
+// peer's clock can drift within a window. It is never negative.
+func driftingLikeness(x, y []float64) float64 {
+	best := max(0, likeness(x, y))
+	if best < matchLikeness || 1-best*best < leastDistortion/2 {
+		return best
+	}
+	var between [sliceSamples - 1]float64
+	floats.AddTo(between[:], x[1:], x[:len(between)])
+	return max(best, likeness(between[:], y[1:]), likeness(between[:], y[:len(between)]))
 }
 
 // learn estimates what the path does to intact audio.

@@ -13,8 +13,8 @@ const (
 	minNearPiece, maxNearPiece, nearLikeness = 3, 8, 0.7
 	minWidePiece, maxWidePiece, wideLikeness = 12, 25, 0.55
 
-	// maxPatience is the most windows between two searches of a whole voice.
-	maxPatience = 8
+	// The most windows between two wide searches of what we sent, and of a whole voice.
+	echoPatience, voicePatience = 2, 15
 )
 
 // unexplained returns the start of the densest run of loud cells that no lag accounts for.
@@ -88,17 +88,19 @@ func (f *follower) refine(w *window, first, end int, lag int64) (int64, float64)
 	return best.lag, best.score
 }
 
-// wideRange returns every lag that a cell could have. A whole voice is costly
-// to search, so that is tried ever more seldom while it fails.
+// wideRange returns every lag that a cell could have. That is costly to
+// search, so it is tried ever more seldom while it fails.
 func (f *follower) wideRange(w *window, cell int) (least, most int64, ok bool) {
+	if f.wait > 0 && (!f.echo || !f.locked) {
+		return 0, 0, false
+	}
+	// The second try comes at once, as the first piece may have been damaged.
+	f.wait = f.patience
 	if f.echo {
+		f.patience = min(f.patience+1, echoPatience)
 		instant := int64(f.sent.transit - f.heard.transitAt(w.position(cell)))
 		return instant - slack, instant + maxRoundTrip, true
 	}
-	// The second try comes at once, as the first piece may have been damaged.
-	if f.wait > 0 {
-		return 0, 0, false
-	}
-	f.wait, f.patience = f.patience, min(2*f.patience+1, maxPatience)
+	f.patience = min(2*f.patience+1, voicePatience)
 	return f.lag - speech.Length/2, f.lag + speech.Length/2 - 1, true
 }
