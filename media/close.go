@@ -13,6 +13,8 @@ const (
 
 // ending is the state of a Leg that is being closed.
 type ending struct {
+	// spoke says that the Leg ever had leave to send, and so owes a BYE.
+	spoke            bool
 	stoppedAt, since time.Duration
 	done             chan struct{}
 }
@@ -31,6 +33,7 @@ func (l *Leg) Stop() {
 func (l *Leg) stop(now time.Duration) {
 	if l.phase < stopped {
 		l.sender.enable(false)
+		l.ending.spoke = l.phase == started && l.configured
 		l.hold.total, l.hold.held = l.hold.until(now), false
 		l.phase, l.ending.stoppedAt = stopped, now
 	}
@@ -41,8 +44,8 @@ func (l *Leg) stop(now time.Duration) {
 // of the whole call, and must be called once.
 func (l *Leg) Close() Report {
 	now := l.lock()
-	spoke := l.startedAt != 0 && l.configured
 	l.stop(now)
+	spoke := l.ending.spoke
 	l.phase = closed
 	if spoke {
 		l.phase, l.choresAt = lingering, now

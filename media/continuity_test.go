@@ -160,9 +160,9 @@ func TestAnOutageAtTheEndIsCountedFromSenderReports(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := testReceiver(ReceiverConfig{})
 			push(t, r, k.packets[:100])
-			r.senderReported(k.ssrc, 107, k.packets[100].at) // it began before we listened
+			r.SenderReported(k.ssrc, 107, k.packets[100].at) // it began before we listened
 			push(t, r, k.packets[100:])
-			r.senderReported(k.ssrc, c.sent, k.now+5*time.Second)
+			r.SenderReported(k.ssrc, c.sent, k.now+5*time.Second)
 			wantCounts(t, r.Stats(), 200+c.lost, c.lost, 0, 0)
 		})
 	}

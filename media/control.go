@@ -46,7 +46,7 @@ func (l *Leg) receiveRTCP(d *datagram) {
 	l.rtcpLatch.source, l.rtcpHeard = d.peer, d.At
 	peer := l.session.Peer()
 	if sr := peer.SenderReport; sr != nil && sr.At == d.At {
-		l.receiver.senderReported(sr.SSRC, sr.Packets, sr.At)
+		l.receiver.SenderReported(sr.SSRC, sr.Packets, sr.At)
 	}
 	if l.far = (voipmetrics.Metrics{}); peer.Metrics != nil {
 		l.far = *peer.Metrics

@@ -20,8 +20,9 @@ type outage struct {
 	missed int64
 }
 
-// senderReported takes the packet count of a sender report that arrived at now.
-func (r *Receiver) senderReported(ssrc, packets uint32, now time.Duration) {
+// SenderReported takes the packet count of a sender report that arrived at now.
+// It shows the loss in an outage from which the stream never returns.
+func (r *Receiver) SenderReported(ssrc, packets uint32, now time.Duration) {
 	s := r.find(ssrc)
 	if s == nil || s != r.current {
 		return
