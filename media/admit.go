@@ -69,7 +69,7 @@ func (r *Receiver) misplaced(s *source, a *arrival, seq extSeq, slot *slot) {
 	slot.state, slot.duration = discarded, toSamples(duration)
 	if _, media := s.mediaTime(a.stamp); seq > s.newest.seq && media < s.newest.media {
 		// It was reordered before it was renumbered, so its hole was no loss.
-		r.tally.missing = max(r.tally.missing-duration, 0)
+		r.tally.holes.fill(duration)
 	}
 }
 
@@ -99,8 +99,12 @@ func (r *Receiver) time(s *source, a *arrival, seq extSeq, slot *slot, next bool
 	resumes := a.marker || s.quiet
 	if seq >= s.newest.seq {
 		hole := media - s.newest.media - s.newest.duration
-		if next && s.inTalk && a.law != nil && !a.marker {
-			r.noteHole(s, hole, duration, s.floor.skew(a.at-media))
+		if next && (s.inTalk || s.quiet) && a.law != nil {
+			r.tally.holes.audio += duration
+			// A hole that no time passed for is a jump of the sender's clock.
+			if hole >= minFrame && s.floor.skew(a.at-media) > -hole/2 {
+				r.tally.holes.note(hole, resumes, s.speaking)
+			}
 		}
 		slot.pauseMs = toPauseMs(hole - time.Duration(s.window.holesBefore(seq, s.newest.seq))*s.frame)
 		s.newest.seq, s.newest.stamp, s.newest.ticks, s.newest.media, s.newest.duration = seq, a.stamp, ticks, media, duration
@@ -138,16 +142,6 @@ func (r *Receiver) noteJitter(s *source, a *arrival, slot *slot) {
 	r.tally.noteJitter(s.jitter)
 }
 
-// noteHole looks for audio that vanished before the packets were numbered. A
-// sender that suppresses silence without saying so stops in quiet, and for
-// long. A hole that no time passed for is a jump of the sender's clock.
-func (r *Receiver) noteHole(s *source, hole, duration, skew time.Duration) {
-	r.tally.unbroken += duration
-	if hole >= minFrame && (s.speaking || hole <= maxFrame) && skew > -hole/2 {
-		r.tally.missing += hole
-	}
-}
-
 // play takes a G.711 frame through the level meter and the jitter buffer.
 func (r *Receiver) play(s *source, a *arrival, slot *slot, p jitterbuffer.Packet) {
 	t := &r.tally
@@ -159,7 +153,7 @@ func (r *Receiver) play(s *source, a *arrival, slot *slot, p jitterbuffer.Packet
 			t.speechSamples += int64(len(a.payload))
 			t.clipped += int64(clipped)
 		}
-		s.speaking = p.Speech
+		s.speaking = p.Speech && power > loudEnough
 	}
 	decision := s.buffer.Push(p)
 	switch decision.Action {

@@ -1,6 +1,7 @@
 package media
 
 import (
+	"encoding/binary"
 	"time"
 
 	"github.com/xrprobe/xrprobe/sdpxr"
@@ -61,4 +62,19 @@ const rtpHeaderSize = 12
 // isRTP turns away STUN, ZRTP, DTLS and most junk, none of which has version 2.
 func isRTP(data []byte) bool {
 	return len(data) >= rtpHeaderSize && data[0]>>6 == 2 && !isRTCP(data)
+}
+
+// pastExtension returns where the payload starts after a header extension, or 0
+// if there is none that fits. It serves for extensions whose elements pion
+// refuses, such as encrypted ones; we need none of them.
+func pastExtension(data []byte) int {
+	const hasExtension, csrcCount = 0x10, 0x0f
+	start := rtpHeaderSize + 4*int(data[0]&csrcCount)
+	if data[0]&hasExtension == 0 || len(data) < start+4 {
+		return 0
+	}
+	if end := start + 4 + 4*int(binary.BigEndian.Uint16(data[start+2:])); end <= len(data) {
+		return end
+	}
+	return 0
 }

@@ -28,6 +28,9 @@ func (r *Receiver) SenderReported(ssrc, packets uint32, now time.Duration) {
 		return
 	}
 	lead, silence := packets-uint32(s.expected()), now-s.lastAt
+	if silence < 0 { // the report was read after packets that came later
+		lead += uint32(-silence / s.frame)
+	}
 	if !s.outage.leadKnown || s.excused || silence < 2*s.frame {
 		s.outage = outage{lead: lead, leadKnown: true}
 		return

@@ -166,7 +166,9 @@ func (r *Receiver) parse(p *Packet, a *arrival) (known, ok bool) {
 	h := &r.header
 	size, err := h.Unmarshal(p.Data)
 	if err != nil {
-		return false, false
+		if size = pastExtension(p.Data); size == 0 {
+			return false, false
+		}
 	}
 	a.at, a.ttl, a.tos = p.At, p.TTL, p.TOS
 	a.ssrc, a.stamp, a.seq, a.marker = h.SSRC, h.Timestamp, h.SequenceNumber, h.Marker

@@ -84,6 +84,17 @@ func TestLevelsSeeOnlyThePayload(t *testing.T) {
 	wantNear(t, "packet time", s.PacketTime, 20*ms, 0)
 }
 
+func TestAnUnreadableExtensionCostsNothing(t *testing.T) {
+	r := testReceiver(ReceiverConfig{})
+	for _, p := range newTalker().talk(3 * time.Second).packets {
+		data := slices.Insert(p.bytes(t), rtpHeaderSize, 0xbe, 0xde, 0, 1, 0x1f, 0, 0, 0)
+		data[0] |= 0x10
+		r.Push(Packet{Data: data, At: p.at})
+	}
+	wantCounts(t, r.Stats(), 150, 0, 0, 0)
+	wantNear(t, "noise", r.Stats().Metrics.NoiseDBm0.Value, -55, 1)
+}
+
 func TestTheDigitalMilliwattIs0dBm0(t *testing.T) {
 	for law, period := range map[*law][]byte{
 		muLaw: {0x1e, 0x0b, 0x0b, 0x1e, 0x9e, 0x8b, 0x8b, 0x9e},
@@ -134,12 +145,20 @@ func TestRenumberedLossShowsAsMissingAudio(t *testing.T) {
 	wantNear(t, "missing", s.MissingPct.Value, 5, 0.15)
 }
 
+func TestARenumberedOutageShowsAsMissingAudio(t *testing.T) {
+	k := newTalker().talk(3900 * ms)
+	k.pass(3 * time.Second)
+	wantNear(t, "missing", measure(t, k.talk(3100*ms).packets).MissingPct.Value, 30, 0.1)
+}
+
 func TestUnmarkedSilenceSuppressionIsNotMissingAudio(t *testing.T) {
 	k := newTalker()
 	k.now = 0
 	for range 10 {
 		k.talk(1100 * ms).pass(400 * ms) // it stops in the quiet stretch
 	}
+	k.talk(500 * ms).pass(time.Second) // and once, as if muted, in speech
+	k.talk(time.Second)
 	wantNear(t, "missing", measure(t, k.packets).MissingPct.Value, 0, 0)
 }
 

@@ -66,7 +66,7 @@ func (r *Receiver) Stats() Stats {
 		First: t.first, Last: t.last, SSRCs: slices.Clone(r.ssrcs),
 		PayloadType: t.payloadType, G711: 2*t.g711 > t.framed, PacketTime: s.frame,
 		Metrics:    r.metrics(&fates),
-		MissingPct: percent(int64(t.missing), int64(t.missing+t.unbroken)),
+		MissingPct: t.holes.missingPct(),
 		SpeechPct:  t.levels.Levels().SpeechPct,
 		ClippedPct: percent(t.clipped, t.speechSamples),
 		Digits:     string(r.digits.keys),

@@ -22,9 +22,7 @@ type tally struct {
 
 	// framed counts the packets of audio or video, and g711 those of G.711.
 	framed, g711 int64
-	// unbroken is the audio of packets that directly followed another, and
-	// missing is the holes in the timestamps between them.
-	unbroken, missing time.Duration
+	holes        holes
 
 	speechSamples, clipped int64
 	duplicates, shrunk     int64
