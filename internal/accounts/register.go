@@ -40,8 +40,10 @@ func Register(ctx context.Context, list []Account, perSecond float64, register R
 		}
 		group.Go(func() error {
 			end, err := register(ctx, account)
-			if err != nil {
-				return fmt.Errorf("cannot register %v: %w", account, err)
+			if err != nil && account.Line == 0 { // not from a file
+				return err
+			} else if err != nil {
+				return fmt.Errorf("%v: %w", account, err)
 			}
 			mu.Lock()
 			defer mu.Unlock()

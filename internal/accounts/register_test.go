@@ -53,7 +53,7 @@ func TestFirstRefusalStopsAndUndoes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &registrar{refuse: "5"}
 		_, err := Register(t.Context(), twice(100), 50, r.register)
-		if fmt.Sprint(err) != `cannot register account "5" (line 6): 403 Forbidden` || r.asked.Load() != 7 || r.bound.Load() != 0 {
+		if fmt.Sprint(err) != `account "5" (line 6): 403 Forbidden` || r.asked.Load() != 7 || r.bound.Load() != 0 {
 			t.Errorf("%d asked, %d left: %v", r.asked.Load(), r.bound.Load(), err)
 		}
 	})

@@ -25,6 +25,8 @@ func commands() []*cobra.Command {
 		newDemoCommand(),
 		newCallCommand(),
 		newAnswerCommand(),
+		newLoadCommand(),
+		newAgentCommand(),
 		newAnalyzeCommand(),
 		newDecodeCommand(),
 	}

@@ -84,15 +84,16 @@ func (a *Agent) announce(ctx context.Context) error {
 				continue
 			}
 		}
-		if !a.nameTaken(ctx, bucket) {
+		switch {
+		case !a.nameTaken(ctx, bucket):
 			takenSince = time.Time{}
 			entry := announcement{version, a.Name, a.instance, a.Capacity, a.busy.Load()}
 			if _, err = bucket.Put(ctx, a.Name, encode(entry)); err != nil {
 				a.Log.Debug("cannot announce the agent", "error", err)
 			}
-		} else if takenSince.IsZero() {
+		case takenSince.IsZero():
 			takenSince = time.Now() // perhaps by a killed process, whose entry will expire
-		} else if time.Since(takenSince) > 2*presenceTTL {
+		case time.Since(takenSince) > 2*presenceTTL:
 			return fmt.Errorf("another agent is called %s: give each its own --name", a.Name)
 		}
 	}

@@ -57,7 +57,7 @@ func (h *byHand) ready() (wait func()) {
 func TestRepeatedJobDoesNotDialAgain(t *testing.T) {
 	h := newByHand(t)
 	wait := h.ready()
-	h.lease(lease{Step: 1, Plan: briefCalls(3, 1000)})
+	h.lease(lease{Step: 1, Plan: briefCalls(3)})
 	h.until("it has dialled", func() bool { return h.placed.Load() == 3 })
 	h.lease(lease{Step: 1, Ended: true})
 	wait()
@@ -74,7 +74,7 @@ func TestRepeatedJobDoesNotDialAgain(t *testing.T) {
 func TestOldJobNeverStarts(t *testing.T) {
 	h := newByHand(t)
 	wantError(t, h.take(), "too old") // its lease has expired
-	h.lease(lease{Step: 1, Plan: briefCalls(3, 1000)})
+	h.lease(lease{Step: 1, Plan: briefCalls(3)})
 	wantError(t, h.take(), "too old")
 	h.lease(lease{Ended: true})
 	wantError(t, h.take(), "too old")
@@ -84,7 +84,7 @@ func TestStaleOrderIsNotObeyed(t *testing.T) {
 	h := newByHand(t)
 	h.agent.timing.lateStart = brisk.poll / 2 // so every look comes too late
 	wait := h.ready()
-	h.lease(lease{Step: 1, Plan: briefCalls(3, 1000)})
+	h.lease(lease{Step: 1, Plan: briefCalls(3)})
 	wait()
 	if got := h.lastReport(); h.placed.Load() != 0 || !strings.Contains(got, "does not begin late") {
 		t.Errorf("%d calls, report %s", h.placed.Load(), got)
@@ -102,7 +102,7 @@ func TestJobOfAnotherVersionIsRefusedAloud(t *testing.T) {
 func TestShareAboveCapacityIsRefused(t *testing.T) {
 	h := newByHand(t)
 	wait := h.ready()
-	h.lease(lease{Step: 1, Plan: briefCalls(11, 1000)})
+	h.lease(lease{Step: 1, Plan: briefCalls(11)})
 	wait()
 	if got := h.lastReport(); h.placed.Load() != 0 || !strings.Contains(got, "above its capacity of 10") {
 		t.Errorf("%d calls, report %s", h.placed.Load(), got)

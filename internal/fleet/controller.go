@@ -71,14 +71,14 @@ func (c *Controller) Agents() []string {
 	return names
 }
 
-// Capacity implements load.Generator.
-func (c *Controller) Capacity(calls int) error {
+// Check implements load.Generator.
+func (c *Controller) Check(plan load.Plan) error {
 	total := 0
 	for _, w := range c.weights {
 		total += w
 	}
-	if calls > total {
-		return fmt.Errorf("too few agents: %d calls at once are needed, and the %d agents take %d together", calls, len(c.agents), total)
+	if plan.Concurrency > total {
+		return fmt.Errorf("too few agents: %d calls at once are needed, and the %d agents take %d together", plan.Concurrency, len(c.agents), total)
 	}
 	return nil
 }

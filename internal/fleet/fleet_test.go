@@ -28,13 +28,13 @@ func TestWorkIsDividedByCapacity(t *testing.T) {
 	r.agent("b", 200)
 	r.agent("c", 100)
 	c := r.gather(3)
-	wantError(t, c.Capacity(601), "601 calls at once are needed, and the 3 agents take 600")
+	wantError(t, c.Check(briefCalls(601)), "601 calls at once are needed, and the 3 agents take 600")
 	calls := Calls{Target: "sip:pbx"}
 	for i := range 9 {
 		calls.Accounts = append(calls.Accounts, accounts.Account{User: fmt.Sprint("user", i), Password: "hunter2"})
 	}
 	r.must(c.Prepare(t.Context(), calls, summary.Limits{}))
-	got := r.start(t.Context(), c, briefCalls(120, 1000))()
+	got := r.start(t.Context(), c, briefCalls(120))()
 
 	if got.Completed != 120 || got.Unaccounted != 0 || got.Incomplete || r.placed.Load() != 120 {
 		t.Fatalf("totals = %+v", got)
@@ -62,12 +62,12 @@ func TestStepsAndRunsFollowOneAnother(t *testing.T) {
 	r.agent("b", 10)
 	first := r.prepared(2)
 	for _, calls := range []int{1, 20} { // the first leaves one agent without calls
-		if got := r.start(t.Context(), first, briefCalls(calls, 1000))(); got.Completed != int64(calls) || got.Incomplete {
+		if got := r.start(t.Context(), first, briefCalls(calls))(); got.Completed != int64(calls) || got.Incomplete {
 			t.Errorf("%d calls: %+v", calls, got)
 		}
 	}
 	first.Close()
-	if got := r.start(t.Context(), r.prepared(2), briefCalls(4, 1000))(); got.Completed != 4 {
+	if got := r.start(t.Context(), r.prepared(2), briefCalls(4))(); got.Completed != 4 {
 		t.Errorf("the next run: %+v", got)
 	}
 }
@@ -113,7 +113,7 @@ func TestServerRestartLosesNoRecord(t *testing.T) {
 	r := newRig(t)
 	r.agent("a", 1000)
 	r.agent("b", 1000)
-	wait := r.start(t.Context(), r.prepared(2), briefCalls(1000, 1000))
+	wait := r.start(t.Context(), r.prepared(2), briefCalls(1000))
 	r.until("dialling has begun", func() bool { return r.placed.Load() > 200 })
 	r.nats.Stop()
 	r.until("all calls ran without the server", func() bool { return r.placed.Load() == 1000 })
@@ -127,8 +127,8 @@ func TestStoppedAgentSpoilsTheRun(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	r.hold = make(chan struct{})
-	_, stop := r.agent("a", 10)
-	wait := r.start(t.Context(), r.prepared(1), briefCalls(3, 1000))
+	stop := r.agent("a", 10)
+	wait := r.start(t.Context(), r.prepared(1), briefCalls(3))
 	r.until("calls are up", func() bool { return r.up.Load() == 3 })
 	stop()
 	if got := wait(); got.Completed != 3 || got.Unaccounted != 0 || got.Pass || got.Agents[0].Error != "the agent was stopped" {

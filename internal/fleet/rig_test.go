@@ -86,8 +86,8 @@ func (r *rig) Dial(ctx context.Context, call load.Call) record.Call {
 	return c
 }
 
-func (r *rig) agent(name string, capacity int) (a *Agent, stop func()) {
-	a = &Agent{Server: r.as("agent"), Name: name, Capacity: capacity, Log: r.log, timing: r.timing}
+func (r *rig) agent(name string, capacity int) (stop func()) {
+	a := &Agent{Server: r.as("agent"), Name: name, Capacity: capacity, Log: r.log, timing: r.timing}
 	a.Prepare = func(_ context.Context, calls Calls) (load.Dialer, func(), error) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
@@ -106,7 +106,7 @@ func (r *rig) agent(name string, capacity int) (a *Agent, stop func()) {
 		serving.Wait()
 	}
 	r.Cleanup(stop)
-	return a, stop
+	return stop
 }
 
 func (r *rig) gather(agents int) *Controller {
@@ -122,8 +122,8 @@ func (r *rig) prepared(agents int) *Controller {
 	return c
 }
 
-func briefCalls(n int, rate float64) load.Plan {
-	return load.Plan{Rate: rate, Calls: int64(n), Concurrency: n, Shortest: 20 * time.Millisecond, Longest: 20 * time.Millisecond}
+func briefCalls(n int) load.Plan {
+	return load.Plan{Rate: 1000, Calls: int64(n), Concurrency: n, Shortest: 20 * time.Millisecond, Longest: 20 * time.Millisecond}
 }
 
 // start runs a plan, failing the test if a Record comes twice.

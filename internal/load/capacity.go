@@ -60,7 +60,7 @@ func (t *Test) search(ctx context.Context) (summary.Run, error) {
 	level := t.Search.next(0, 0)
 	for level > 0 && ctx.Err() == nil {
 		var step summary.Step
-		if lack := t.Generator.Capacity(level); lack != nil {
+		if lack := t.Generator.Check(t.Plan.stepPlan(level)); lack != nil {
 			step = summary.Step{Concurrency: level, GaveWay: summary.GaveWayProbe, Message: lack.Error()}
 		} else {
 			step, err = t.runStep(ctx, level)

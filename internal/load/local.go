@@ -3,6 +3,7 @@ package load
 import (
 	"container/list"
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -61,8 +62,14 @@ type Local struct {
 	current atomic.Pointer[run]
 }
 
-// Capacity implements Generator.
-func (l *Local) Capacity(calls int) error { return l.Dialer.Capacity(calls) }
+// Check implements Generator.
+func (l *Local) Check(plan Plan) error {
+	err := l.Dialer.Capacity(plan.legs())
+	if ending := plan.legs() - plan.Concurrency; err != nil && ending > 0 {
+		return fmt.Errorf("with %d calls in progress and up to %d that wait for the peer's last report, %w", plan.Concurrency, ending, err)
+	}
+	return err
+}
 
 // Run implements Generator.
 func (l *Local) Run(ctx context.Context, plan Plan, sink func(*record.Call)) error {
@@ -150,7 +157,7 @@ func (r *run) arrive(due, duration time.Duration) int64 {
 		r.status.FirstDueS = due.Seconds()
 	}
 	r.status.LastDueS = due.Seconds()
-	if r.status.Active >= r.plan.Concurrency || r.active.Len() >= r.plan.Legs() {
+	if r.status.Active >= r.plan.Concurrency || r.active.Len() >= r.plan.legs() {
 		r.status.HeldBack++
 		return r.status.Placed
 	}

@@ -15,7 +15,8 @@ import (
 
 func lasting(d time.Duration, p Plan) Plan {
 	p.Shortest, p.Longest = d, d
-	return p.Fitted()
+	p, _ = p.Fit(&Local{Dialer: new(testSwitch)})
+	return p
 }
 
 func runOn(ctx context.Context, pbx *testSwitch, plan Plan) summary.Totals {
@@ -52,7 +53,7 @@ func TestCapHoldsBackAndSaysSo(t *testing.T) {
 func TestDurationsFillTheirRange(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		pbx := newSwitch(&testSwitch{})
-		runOn(t.Context(), pbx, Plan{Rate: 100, Calls: 1000, Shortest: 10 * time.Second, Longest: 20 * time.Second}.Fitted())
+		runOn(t.Context(), pbx, Plan{Rate: 100, Calls: 1000, Concurrency: 1000, Shortest: 10 * time.Second, Longest: 20 * time.Second})
 		slices.Sort(pbx.durations)
 		if lo, mid, hi := pbx.durations[0].Seconds(), pbx.durations[500].Seconds(), pbx.durations[999].Seconds(); lo < 10 || lo > 10.3 || mid < 14 || mid > 16 || hi < 19.7 || hi > 20 {
 			t.Errorf("durations: min %v, median %v, max %v", lo, mid, hi)
@@ -120,7 +121,7 @@ func TestStalledOutputHoldsCallsBack(t *testing.T) {
 			Plan:      lasting(time.Millisecond, Plan{Rate: 10, Concurrency: 3, For: 5 * time.Second}),
 			OnRecord:  func(*record.Call) { time.Sleep(time.Minute) },
 		}
-		if got, _ := test.Run(t.Context()); got.Attempted != int64(test.Plan.Legs()) || got.Attempted+*got.HeldBack != 50 || *got.HeldBack == 0 {
+		if got, _ := test.Run(t.Context()); got.Attempted != int64(test.Plan.legs()) || got.Attempted+*got.HeldBack != 50 || *got.HeldBack == 0 {
 			t.Errorf("totals = %+v", got)
 		}
 	})

@@ -69,13 +69,24 @@ func (p Plan) Validate() error {
 // setupAllowance is the time for set-up and hang-up in an estimate of concurrency.
 const setupAllowance = 5 * time.Second
 
-// Fitted returns p with a cap no higher than its calls can reach, since ports
-// are needed for all of the cap. A missing cap becomes what the rate and the
-// duration keep busy, with room to spare.
-func (p Plan) Fitted() Plan {
-	if p.Concurrency == 0 {
-		p.Concurrency = withScatter(p.Rate * (p.Longest + setupAllowance).Seconds())
+// Fit returns p with a cap that g can take, or says why there is none. A
+// missing cap becomes what the rate and the duration keep busy, with as much
+// room for slow set-up as g has.
+func (p Plan) Fit(g Generator) (Plan, error) {
+	if p.Concurrency > 0 {
+		return p.trimmed(), g.Check(p.trimmed())
 	}
+	for allowance := setupAllowance; ; allowance /= 2 {
+		p.Concurrency = withScatter(p.Rate * (p.Longest + allowance).Seconds())
+		if err := g.Check(p.trimmed()); err == nil || allowance < time.Millisecond {
+			return p.trimmed(), err
+		}
+	}
+}
+
+// trimmed returns p with a cap no higher than its calls can reach, since ports
+// are needed for all of the cap.
+func (p Plan) trimmed() Plan {
 	if p.For > 0 {
 		p.Concurrency = min(p.Concurrency, withScatter(p.Rate*p.For.Seconds()))
 	}
@@ -88,9 +99,9 @@ func (p Plan) Fitted() Plan {
 // lastReportWait is how long a call may keep its port after the hang-up.
 const lastReportWait = time.Second
 
-// Legs returns how many calls of a fitted Plan may hold a port at once: those
+// legs returns how many calls of a fitted Plan may hold a port at once: those
 // under the cap, and those that wait for the peer's last report.
-func (p Plan) Legs() int {
+func (p Plan) legs() int {
 	turnover := min(p.Rate, float64(p.Concurrency)/p.Shortest.Seconds())
 	legs := int64(p.Concurrency + withScatter(turnover*lastReportWait.Seconds()))
 	if p.Calls > 0 {

@@ -1,6 +1,7 @@
 package load
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -80,18 +81,24 @@ func TestEqualSharesInterleave(t *testing.T) {
 	}
 }
 
-func TestFitted(t *testing.T) {
+func TestFit(t *testing.T) {
 	for name, c := range map[string]struct {
-		plan   Plan
-		lo, hi int
+		plan          Plan
+		ports, lo, hi int
+		refusal       string
 	}{
-		"a cap that is given": {Plan{Rate: 100, Concurrency: 50, Calls: 1000}, 50, 50},
-		"few calls":           {Plan{Rate: 100, Concurrency: 5000, Calls: 10}, 10, 10},
-		"a short run":         {Plan{Rate: 10, Concurrency: 5000, For: 10 * time.Second}, 100, 160},
-		"no cap":              {Plan{Rate: 10, For: time.Hour, Longest: 30 * time.Second}, 350, 450},
+		"a cap that is given":     {Plan{Rate: 100, Concurrency: 50, Calls: 1000}, 0, 50, 50, ""},
+		"few calls":               {Plan{Rate: 100, Concurrency: 5000, Calls: 10}, 10, 10, 10, ""},
+		"a short run":             {Plan{Rate: 10, Concurrency: 5000, For: 10 * time.Second}, 0, 100, 160, ""},
+		"no cap":                  {Plan{Rate: 10, For: time.Hour}, 0, 350, 450, ""},
+		"no cap, and few ports":   {Plan{Rate: 100, For: time.Hour}, 3500, 3000, 3400, ""},
+		"no cap, and too few":     {Plan{Rate: 100, For: time.Hour}, 3000, 3000, 3400, "need more ports"},
+		"no ports for the ending": {Plan{Rate: 10, Concurrency: 300, For: time.Hour}, 300, 300, 300, "last report, 327 calls need"},
 	} {
-		if got := c.plan.Fitted().Concurrency; got < c.lo || got > c.hi {
-			t.Errorf("%s: cap = %d, want %d to %d", name, got, c.lo, c.hi)
+		c.plan.Shortest, c.plan.Longest = 30*time.Second, 30*time.Second
+		got, err := c.plan.Fit(&Local{Dialer: &testSwitch{ports: c.ports}})
+		if got.Concurrency < c.lo || got.Concurrency > c.hi || (err == nil) != (c.refusal == "") || !strings.Contains(fmt.Sprint(err), c.refusal) {
+			t.Errorf("%s: cap = %d, want %d to %d; %v", name, got.Concurrency, c.lo, c.hi, err)
 		}
 	}
 }

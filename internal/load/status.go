@@ -10,8 +10,8 @@ import (
 
 // Generator carries out Plans, one after another.
 type Generator interface {
-	// Capacity says why that many calls cannot be in progress at once, if so.
-	Capacity(calls int) error
+	// Check says why a fitted Plan is more than the Generator can take, if it is.
+	Check(plan Plan) error
 	// Run places the calls and returns when all have ended. It hands each
 	// Record to sink, from any goroutine. The end of ctx stops the dialling and
 	// hangs up at a measured pace, and is no error.

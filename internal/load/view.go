@@ -38,6 +38,9 @@ func (v *View) Write(p []byte) (int, error) {
 	return v.w.Write(p)
 }
 
+// Unwrap lets package screen see whether this is a terminal.
+func (v *View) Unwrap() io.Writer { return v.w }
+
 // Show shows t until stop is called, which leaves the terminal clean.
 func (v *View) Show(t *Test) (stop func()) {
 	done, ended := make(chan struct{}), make(chan struct{})
