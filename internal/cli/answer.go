@@ -57,6 +57,8 @@ Calls are taken from loopback, private ranges and our own registrar, unless
 	a.profile.add(flags, "all")
 	flags.StringVar(&a.record, "record", "", "save what was played out in this WAV `file`; later calls get -2, -3, … in the name")
 	a.output.add(flags)
+	addMetrics(flags)
+	a.endpoint.feeds.add(flags)
 	return cmd
 }
 
@@ -82,6 +84,7 @@ func (a *answerCommand) run(cmd *cobra.Command, _ []string) (err error) {
 	answer.Detail, answer.Listen = true, true
 	live := newLiveView(cmd)
 	defer live.close()
+	a.endpoint.feeds.account = account
 	s, err := openStation(cmd, &a.endpoint, &a.output, new(reportFlags))
 	if err != nil {
 		return err
@@ -153,6 +156,7 @@ func serve(cmd *cobra.Command, s *station, answer probe.Answer, account sip.Acco
 	registration, err := s.endpoint.Register(account, nil)
 	if err == nil {
 		defer unregister(registration, logger(cmd))
+		s.meter.watchRegistrations(registration)
 		err = awaitRegistration(cmd, registration, account)
 	}
 	if err != nil {

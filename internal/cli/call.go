@@ -45,6 +45,7 @@ sips:a@b or [::1]:5060. Ctrl-C hangs up and still reports.`,
 	flags.StringVar(&c.record, "record", "", "save what was played out in this WAV `file`")
 	c.output.add(flags)
 	c.reports.add(flags)
+	c.endpoint.feeds.add(flags)
 	return cmd
 }
 
@@ -58,6 +59,7 @@ func (c *callCommand) run(cmd *cobra.Command, args []string) (err error) {
 	defer live.close()
 	dial.OnAnswer = live.show
 
+	c.endpoint.feeds.account = dial.Account
 	s, err := openStation(cmd, &c.endpoint, &c.output, &c.reports)
 	if err != nil {
 		return err

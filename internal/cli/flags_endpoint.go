@@ -21,6 +21,7 @@ import (
 type endpointFlags struct {
 	values probe.Options
 	tls    tlsFlags
+	feeds  feedFlags // a command that has them adds them itself
 	trace  bool
 	pcap   string
 }

@@ -27,8 +27,10 @@ func commands() []*cobra.Command {
 		newAnswerCommand(),
 		newLoadCommand(),
 		newAgentCommand(),
+		newMonitorCommand(),
 		newAnalyzeCommand(),
 		newDecodeCommand(),
+		newReportCommand(),
 	}
 }
 

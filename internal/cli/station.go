@@ -16,6 +16,8 @@ type station struct {
 	endpoint *probe.Endpoint
 	out      *output
 	files    *report.Files
+	feeds    *feeds
+	meter    *meter
 	// forPeople says that standard output is free for text.
 	forPeople bool
 	opened    []io.Closer
@@ -43,10 +45,14 @@ func (s *station) open(cmd *cobra.Command, endpoint *endpointFlags, output *outp
 		return err
 	}
 	s.opened = append(s.opened, pcap)
-	if s.endpoint, err = probe.Open(options); err != nil {
+	if s.endpoint, s.feeds, err = endpoint.feeds.open(options); err != nil {
 		return err
 	}
-	s.opened = append(s.opened, s.endpoint)
+	s.opened = append(s.opened, s.endpoint, s.feeds)
+	if s.meter, err = startMeter(cmd, s); err != nil {
+		return err
+	}
+	s.opened = append(s.opened, s.meter)
 	if s.files, err = reports.create(cmd); err != nil {
 		return err
 	}
@@ -56,7 +62,10 @@ func (s *station) open(cmd *cobra.Command, endpoint *endpointFlags, output *outp
 
 // take hands a finished call to every output. Any goroutine may call it.
 func (s *station) take(call record.Call) {
+	failures := s.out.failures()
 	s.out.write(call)
+	s.meter.call(call, s.out.failures() == failures)
+	s.feeds.call(call)
 	s.files.Call(call)
 }
 

@@ -19,15 +19,14 @@ type Metrics struct {
 	registry *prometheus.Registry
 	factory  promauto.Factory
 
-	mu      sync.Mutex
-	targets map[string]*Target
-	// unhealthy is why /healthz fails, if it does.
-	unhealthy func() error
+	mu        sync.Mutex
+	targets   map[string]*Target
+	unhealthy func() bool
 }
 
 // New returns the metrics of a process without targets.
 func New(version string) *Metrics {
-	m := &Metrics{registry: prometheus.NewRegistry(), targets: map[string]*Target{}, unhealthy: func() error { return nil }}
+	m := &Metrics{registry: prometheus.NewRegistry(), targets: map[string]*Target{}, unhealthy: func() bool { return false }}
 	m.factory = promauto.With(m.registry)
 	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.factory.NewGauge(prometheus.GaugeOpts{
@@ -38,7 +37,7 @@ func New(version string) *Metrics {
 
 // WatchCalls shows how many calls are in progress.
 func (m *Metrics) WatchCalls(active func() int) {
-	m.factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "xrprobe_active_calls", Help: "Calls in progress."},
+	m.factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "xrprobe_active_calls", Help: "Calls that were answered and have not ended."},
 		func() float64 { return float64(active()) })
 }
 
@@ -57,13 +56,13 @@ func (m *Metrics) WatchCollector(name string, counts func() collector.Counts) {
 }
 
 // WatchOutput shows how many Records could not be written. /healthz fails for
-// as long as state returns an error.
-func (m *Metrics) WatchOutput(state func() (unwritten int, last error)) {
+// as long as that goes on.
+func (m *Metrics) WatchOutput(unwritten func() int, failing func() bool) {
 	m.factory.NewCounterFunc(prometheus.CounterOpts{Name: "xrprobe_records_unwritten_total", Help: "Records that could not be written."},
-		func() float64 { n, _ := state(); return float64(n) })
+		func() float64 { return float64(unwritten()) })
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.unhealthy = func() error { _, err := state(); return err }
+	m.unhealthy = failing
 }
 
 // WatchReloads shows whether the configuration file was good when last read.

@@ -1,7 +1,6 @@
 package metrics
 
 import (
-	"errors"
 	"io"
 	"log/slog"
 	"net/http"
@@ -108,19 +107,19 @@ func TestOverloadShowsForAMinuteWhoeverScrapes(t *testing.T) {
 
 func TestHTTPOnlyReads(t *testing.T) {
 	m := New("")
-	var diskFull error
-	m.WatchOutput(func() (int, error) { return 0, diskFull })
+	diskFull := false
+	m.WatchOutput(func() int { return 0 }, func() bool { return diskFull })
 	for _, c := range []struct {
 		method, path string
-		err          error
+		diskFull     bool
 		want         int
 	}{
-		{"GET", "/healthz", nil, 200}, {"GET", "/healthz", errors.New("full"), 503}, {"GET", "/metrics", errors.New("full"), 200},
-		{"POST", "/metrics", nil, 405}, {"GET", "/probe?target=sip:a@192.0.2.1", nil, 404}, {"GET", "/debug/pprof/", nil, 404},
+		{"GET", "/healthz", false, 200}, {"GET", "/healthz", true, 503}, {"GET", "/metrics", true, 200},
+		{"POST", "/metrics", false, 405}, {"GET", "/probe?target=sip:a@192.0.2.1", false, 404}, {"GET", "/debug/pprof/", false, 404},
 	} {
-		diskFull = c.err
+		diskFull = c.diskFull
 		if got := request(m, c.method, c.path).Code; got != c.want {
-			t.Errorf("%s %s with %v: got %d, want %d", c.method, c.path, c.err, got, c.want)
+			t.Errorf("%s %s with %v: got %d, want %d", c.method, c.path, c.diskFull, got, c.want)
 		}
 	}
 }

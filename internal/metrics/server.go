@@ -70,8 +70,7 @@ func (m *Metrics) handler() http.Handler {
 		m.mu.Lock()
 		unhealthy := m.unhealthy
 		m.mu.Unlock()
-		if unhealthy() != nil {
-			// The error names a path, which is for the log and not for the network.
+		if unhealthy() {
 			http.Error(w, "Records cannot be written", http.StatusServiceUnavailable)
 			return
 		}
