@@ -57,6 +57,7 @@ type Agent struct {
 	tlsAddr   netip.AddrPort
 	listeners []net.Listener
 	dns       resolver
+	dialer    net.Dialer
 	seed      maphash.Seed
 
 	ctx     context.Context // ends with Close
@@ -81,6 +82,7 @@ type Agent struct {
 	inbound       map[netip.Addr]int // open connections from each source
 	registrations map[*Registration]struct{}
 	registrars    map[netip.Addr]int
+	accounts      map[account]*credentials
 }
 
 // Listen opens the agent's sockets.
@@ -116,6 +118,10 @@ func newAgent(config Config, udp datagramSocket, addr netip.AddrPort) *Agent {
 		inbound:       map[netip.Addr]int{},
 		registrations: map[*Registration]struct{}{},
 		registrars:    map[netip.Addr]int{},
+		accounts:      map[account]*credentials{},
+	}
+	if a.dialer.Timeout = connectTimeout; !addr.Addr().IsUnspecified() {
+		a.dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(addr.Addr(), 0))
 	}
 	a.ctx, a.stop = context.WithCancel(context.Background())
 	a.workers.Go(a.readDatagrams)

@@ -78,7 +78,7 @@ func (a *Agent) newIncoming(req *message) *Incoming {
 	from, to := parseAddress(req.from), parseAddress(req.to)
 	self, _ := parseURI(to.uri)
 	d := &c.dialog
-	d.origin = origin{credentials: &credentials{user: escapeUser(self.user)}, flow: req.replyFlow(), secure: self.secure && req.flow.transport == TLS}
+	d.origin = origin{credentials: a.credentialsFor(req), flow: req.replyFlow(), secure: self.secure && req.flow.transport == TLS}
 	d.local, d.remote, d.target, d.route = req.to+";tag="+c.tag, req.from, from.uri, req.list("record-route")
 	d.pinned = len(d.route) == 0 // until a Contact says otherwise
 	d.retarget(req)

@@ -31,7 +31,7 @@ type flow struct {
 }
 
 func (f flow) usable() bool {
-	return f.addr.IsValid() && (f.stream == nil || f.stream.ctx.Err() == nil)
+	return f.local.IsValid() && (f.stream == nil || f.stream.ctx.Err() == nil)
 }
 
 func (a *Agent) open(ctx context.Context, to hop) (flow, error) {

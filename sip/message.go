@@ -28,6 +28,7 @@ var parser = gosip.NewParser(gosip.WithHeadersParsers(nil))
 // message is a received request or response. It lives only while it is handled.
 type message struct {
 	method  string // of a response, the method in its CSeq
+	user    string // of the Request-URI
 	status  int    // 0 in a request
 	reason  string
 	headers []gosip.Header
@@ -96,7 +97,7 @@ func parseHead(head []byte) (*message, error) {
 	m := &message{}
 	switch p := parsed.(type) {
 	case *gosip.Request:
-		m.method, m.headers = string(p.Method), p.Headers()
+		m.method, m.user, m.headers = string(p.Method), p.Recipient.User, p.Headers()
 	case *gosip.Response:
 		if p.StatusCode < 100 || p.StatusCode > 699 {
 			return nil, errors.New("status code out of range")

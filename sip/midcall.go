@@ -132,7 +132,12 @@ func (c *Call) flowLost() {
 			c.incoming.refuse(refusal(480, ""), c.dialog.flow.stream.errLost(errBeforeAnswer))
 		case c.established:
 			// The pause lets a BYE on a new connection, or a restart, come first.
-			c.timer.alarm.set(&c.serial, jitter(2*t1), c.refreshSession)
+			// The side that opened the connection is the likelier to manage again.
+			pause := 2 * t1
+			if c.dialog.flow.stream.accepted {
+				pause = t2
+			}
+			c.timer.alarm.set(&c.serial, jitter(pause), c.refreshSession)
 		}
 	})
 }

@@ -179,15 +179,34 @@ func (r *Registration) trust(hops []hop) {
 	a := r.agent
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for _, h := range hops {
-		a.registrars[h.addr.Addr()]++
-	}
 	for _, h := range r.hops {
+		delete(a.accounts, account{r.client.user, h.addr.Addr()})
 		if a.registrars[h.addr.Addr()]--; a.registrars[h.addr.Addr()] == 0 {
 			delete(a.registrars, h.addr.Addr())
 		}
 	}
+	for _, h := range hops {
+		a.accounts[account{r.client.user, h.addr.Addr()}] = r.client.credentials
+		a.registrars[h.addr.Addr()]++
+	}
 	r.hops = hops
+}
+
+// account names a registration as an incoming call shows it.
+type account struct {
+	user   string
+	server netip.Addr
+}
+
+// credentialsFor returns what we answer challenges with in an incoming call:
+// the registration's password if it came through the registrar, otherwise none.
+func (a *Agent) credentialsFor(invite *message) *credentials {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if c := a.accounts[account{invite.user, invite.flow.addr.Addr()}]; c != nil {
+		return c
+	}
+	return &credentials{user: escapeUser(invite.user)}
 }
 
 func (r *Registration) contact(f flow) string {

@@ -98,10 +98,7 @@ func (a *Agent) connect(ctx context.Context, to hop) (*stream, error) {
 }
 
 func (s *stream) dial() {
-	dialer := &net.Dialer{Timeout: connectTimeout}
-	if ip := s.agent.addr.Addr(); !ip.IsUnspecified() {
-		dialer.LocalAddr = &net.TCPAddr{IP: ip.AsSlice(), Zone: ip.Zone()}
-	}
+	dialer := &s.agent.dialer
 	dial := dialer.DialContext
 	if s.hop.transport == TLS {
 		config := &tls.Config{}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -52,11 +53,10 @@ func parseTyped(s string) (Target, error) {
 	if len(s) > maxBytes || hasControl(s) {
 		return Target{}, fmt.Errorf("it must be one line of at most %d bytes", maxBytes)
 	}
-	if strings.Contains(s, "<") {
-		s = parseAddress(s).uri
+	if value, _, _ := cutOutside(s, ';'); strings.Contains(value, "<") {
+		s = parseAddress(value).uri
 	}
-	if scheme, _, ok := strings.Cut(strings.ToLower(s), ":"); ok && !strings.HasPrefix(scheme, "sip") &&
-		(scheme == "tel" || strings.HasPrefix(s[min(len(scheme), len(s)):], "://")) {
+	if scheme, rest, _ := strings.Cut(s, ":"); strings.EqualFold(scheme, "tel") || strings.HasPrefix(rest, "//") && !sipScheme.MatchString(s) {
 		return Target{}, errors.New("only sip: and sips: can be called; write it as user@host")
 	}
 	t, err := parseURI(s)
@@ -154,14 +154,14 @@ func escapeUser(user string) string {
 	return b.String()
 }
 
+var sipScheme = regexp.MustCompile(`(?i)^(?:[^:]*<)?\s*sips?:`)
+
 // withoutPassword hides the password of "sip:user:password@host".
 func withoutPassword(s string) string {
 	if at := strings.LastIndexByte(s, '@'); at >= 0 {
 		start := 0
-		if i := strings.Index(strings.ToLower(s[:at]), "sip"); i >= 0 && i < at {
-			if rest := strings.ToLower(s[i:at]); strings.HasPrefix(rest, "sip:") || strings.HasPrefix(rest, "sips:") {
-				start = i + strings.IndexByte(s[i:], ':') + 1
-			}
+		if found := sipScheme.FindStringIndex(s[:at]); found != nil {
+			start = found[1]
 		}
 		if colon := strings.IndexByte(s[start:at], ':'); colon >= 0 {
 			s = s[:start+colon+1] + hidden + s[at:]
