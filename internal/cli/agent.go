@@ -70,6 +70,8 @@ passwords never cross NATS: give each agent its own, or the accounts file.`,
 	flags.StringVar(&a.audioFile, "audio", "", "play this WAV `file` in place of the built-in signal")
 	a.endpoint.add(flags, "")
 	a.output.add(flags)
+	addMetrics(flags)
+	a.endpoint.feeds.add(flags)
 	return cmd
 }
 
@@ -100,7 +102,7 @@ func (a *agentCommand) run(cmd *cobra.Command, _ []string) (err error) {
 		Server: server, Name: cmp.Or(a.name, defaultAgentName()), Capacity: capacity, CPU: load.ProcessCPU, Log: logger(cmd),
 		OnRecord: func(c *record.Call) { s.take(*c) },
 		Prepare: func(ctx context.Context, job fleet.Calls) (load.Dialer, func(), error) {
-			return a.prepare(ctx, job, s.endpoint, logger(cmd))
+			return a.prepare(ctx, job, s, logger(cmd))
 		},
 	}
 	return agent.Serve(cmd.Context())
@@ -135,7 +137,7 @@ func (a *agentCommand) readOwnFiles() (err error) {
 	return nil
 }
 
-func (a *agentCommand) prepare(ctx context.Context, job fleet.Calls, endpoint *probe.Endpoint, log *slog.Logger) (load.Dialer, func(), error) {
+func (a *agentCommand) prepare(ctx context.Context, job fleet.Calls, s *station, log *slog.Logger) (load.Dialer, func(), error) {
 	calls, err := callsOfJob(job)
 	if err != nil {
 		return nil, nil, err
@@ -153,8 +155,8 @@ func (a *agentCommand) prepare(ctx context.Context, job fleet.Calls, endpoint *p
 			return nil, nil, err
 		}
 	}
-	release, err := calls.register(ctx, endpoint, log)
-	return loadDialer{endpoint, calls}, release, err
+	release, err := calls.register(ctx, s, log)
+	return loadDialer{s.endpoint, calls}, release, err
 }
 
 func (a *agentCommand) allows(ip netip.Addr) bool {

@@ -156,7 +156,7 @@ func serve(cmd *cobra.Command, s *station, answer probe.Answer, account sip.Acco
 	registration, err := s.endpoint.Register(account, nil)
 	if err == nil {
 		defer unregister(registration, logger(cmd))
-		s.meter.watchRegistrations(registration)
+		defer s.meter.watchRegistration(registration)()
 		err = awaitRegistration(cmd, registration, account)
 	}
 	if err != nil {

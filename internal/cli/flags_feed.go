@@ -64,19 +64,19 @@ type feeds struct {
 
 // open opens the endpoint with the feeds that watch it and send through it.
 // Close the feeds first.
-func (f *feedFlags) open(options probe.Options) (*probe.Endpoint, *feeds, error) {
-	all := &feeds{log: options.Log}
+func (f *feedFlags) open(options probe.Options) (*probe.Endpoint, feeds, error) {
+	all := feeds{log: options.Log}
 	if f.hep != "" {
 		hep, err := collector.NewHEP(f.hep, f.hepID, options.Log.With("flag", "--hep"))
 		if err != nil {
-			return nil, nil, fmt.Errorf("--hep: %w", err)
+			return nil, feeds{}, fmt.Errorf("--hep: %w", err)
 		}
 		options.Observer, all.list = hep.Observe, []namedFeed{{hep, "hep"}}
 	}
 	endpoint, err := probe.Open(options)
 	if err != nil {
 		closeInto(&err, all)
-		return nil, nil, err
+		return nil, feeds{}, err
 	}
 	if f.publish != nil {
 		all.list = append([]namedFeed{{collector.NewPublisher(f.publisher(endpoint), options.Log.With("flag", "--publish")), "publish"}}, all.list...)
@@ -96,7 +96,7 @@ func (f *feedFlags) publisher(endpoint *probe.Endpoint) collector.PublishFunc {
 	}
 }
 
-func (f *feeds) call(c record.Call) {
+func (f feeds) call(c record.Call) {
 	for _, feed := range f.list {
 		feed.Call(c)
 	}
@@ -104,7 +104,7 @@ func (f *feeds) call(c record.Call) {
 
 // Close gives each feed a moment to finish, and logs what never arrived. HEP
 // comes last, since it also carries the PUBLISH.
-func (f *feeds) Close() error {
+func (f feeds) Close() error {
 	for _, feed := range f.list {
 		ctx, cancel := context.WithTimeout(context.Background(), flushWait)
 		feed.Close(ctx)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"sync"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
@@ -24,6 +25,9 @@ type meter struct {
 	// own counts the calls of a command that has no named targets.
 	own        *metrics.Target
 	outFailing atomic.Bool
+
+	mu            sync.Mutex
+	registrations map[*sip.Registration]bool
 }
 
 func startMeter(cmd *cobra.Command, s *station) (*meter, error) {
@@ -31,12 +35,14 @@ func startMeter(cmd *cobra.Command, s *station) (*meter, error) {
 	if flag == nil || flag.Value.String() == "" {
 		return nil, nil
 	}
-	m := &meter{Metrics: metrics.New(releaseName())}
+	m := &meter{Metrics: metrics.New(releaseName()), registrations: map[*sip.Registration]bool{}}
 	if cmd.Annotations[ownKeys] != targetsKey {
 		m.own = m.Target(cmd.Name())
 	}
-	m.WatchCalls(s.endpoint.Active)
-	m.WatchHealth(s.endpoint.Health)
+	if s.endpoint != nil {
+		m.WatchCalls(s.endpoint.Active)
+		m.WatchHealth(s.endpoint.Health)
+	}
 	m.WatchOutput(s.out.failures, m.outFailing.Load)
 	for _, feed := range s.feeds.list {
 		m.WatchCollector(feed.flag, feed.Counts)
@@ -60,22 +66,33 @@ func (m *meter) call(c record.Call, written bool) {
 	}
 }
 
-// watchRegistrations shows whether all of a command's accounts are registered.
-func (m *meter) watchRegistrations(all ...*sip.Registration) {
-	if m != nil && len(all) > 0 {
-		m.own.WatchRegistration(allRegistered(all...))
+// watchRegistration shows whether r, and all others that are watched, are registered.
+func (m *meter) watchRegistration(r *sip.Registration) (forget func()) {
+	if m == nil {
+		return func() {}
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.registrations[r] = true
+	m.own.WatchRegistration(m.allRegistered)
+	return func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if delete(m.registrations, r); len(m.registrations) == 0 {
+			m.own.WatchRegistration(nil)
+		}
 	}
 }
 
-func allRegistered(all ...*sip.Registration) func() bool {
-	return func() bool {
-		for _, r := range all {
-			if !r.State().Registered {
-				return false
-			}
+func (m *meter) allRegistered() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for r := range m.registrations {
+		if !r.State().Registered {
+			return false
 		}
-		return true
 	}
+	return true
 }
 
 func (m *meter) Close() error {

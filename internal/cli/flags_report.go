@@ -17,7 +17,10 @@ func (r *reportFlags) add(flags *pflag.FlagSet) {
 }
 
 // fileFlags name the files that a command reads, or writes in another format.
-var fileFlags = []string{"config", "out", "pcap", "record", "audio", "accounts", "password-file", "tls-ca", "tls-cert", "tls-key"}
+var fileFlags = []string{
+	"config", "out", "pcap", "record", "audio", "accounts", "password-file", "tls-ca", "tls-cert", "tls-key",
+	"nats-password-file", "nats-creds", "nats-ca", "nats-cert", "nats-key",
+}
 
 // create opens the reports, none of which may replace one of inputs or of the
 // files that cmd's flags name. Call it once those exist, and defer Abandon.

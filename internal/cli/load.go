@@ -46,6 +46,8 @@ first Ctrl-C stops dialling, hangs up and reports; the second quits at once.`,
 	l.fleet.add(flags)
 	l.output.add(flags)
 	l.reports.add(flags)
+	addMetrics(flags)
+	l.endpoint.feeds.add(flags)
 	return cmd
 }
 
@@ -72,6 +74,7 @@ func (l *loadCommand) run(cmd *cobra.Command, args []string) error {
 }
 
 func (l *loadCommand) runHere(cmd *cobra.Command, view *load.View, test *load.Test, calls *loadCalls) (err error) {
+	l.endpoint.feeds.account = calls.dialFor(calls.accounts[0]).Account
 	s, err := openStation(cmd, &l.endpoint, &l.output, &l.reports)
 	if err != nil {
 		return err
@@ -81,7 +84,7 @@ func (l *loadCommand) runHere(cmd *cobra.Command, view *load.View, test *load.Te
 	if err := fit(test, &load.Local{Dialer: loadDialer{s.endpoint, calls}, CPU: load.ProcessCPU}); err != nil {
 		return err
 	}
-	release, err := calls.register(cmd.Context(), s.endpoint, logger(cmd))
+	release, err := calls.register(cmd.Context(), s, logger(cmd))
 	if err != nil {
 		return err
 	}

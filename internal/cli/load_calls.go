@@ -101,17 +101,18 @@ func (c *loadCalls) dialFor(a accounts.Account) probe.Dial {
 }
 
 // register registers every account, if --register asks for that.
-func (c *loadCalls) register(ctx context.Context, endpoint *probe.Endpoint, log *slog.Logger) (release func(), err error) {
+func (c *loadCalls) register(ctx context.Context, s *station, log *slog.Logger) (release func(), err error) {
 	if c.pattern.Account.Registrar == "" {
 		return func() {}, nil
 	}
 	log.Info("registering", "accounts", len(c.accounts), "per_second", c.registerRate)
 	release, err = accounts.Register(ctx, c.accounts, float64(c.registerRate), func(ctx context.Context, a accounts.Account) (func(), error) {
-		registration, err := endpoint.Register(c.dialFor(a).Account, c.pattern.AllowTarget)
+		registration, err := s.endpoint.Register(c.dialFor(a).Account, c.pattern.AllowTarget)
 		if err != nil {
 			return nil, err
 		}
-		end := func() { unregister(registration, log) }
+		forget := s.meter.watchRegistration(registration)
+		end := func() { forget(); unregister(registration, log) }
 		ctx, cancel := context.WithTimeout(ctx, c.pattern.Timeout)
 		defer cancel()
 		if err := registration.Wait(ctx); err != nil {

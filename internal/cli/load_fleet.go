@@ -109,12 +109,12 @@ func (l *loadCommand) runOnFleet(cmd *cobra.Command, view *load.View, test *load
 	if err != nil {
 		return err
 	}
-	for _, name := range []string{"password", "password-file", "audio", "listen", "public-address", "rtp-ports", "calls-per-port", "dscp", "tls-ca", "insecure", "trace", "pcap"} {
+	for _, name := range []string{"password", "password-file", "audio", "listen", "public-address", "rtp-ports", "calls-per-port", "dscp", "tls-ca", "insecure", "trace", "pcap", "publish", "hep"} {
 		if cmd.Flags().Changed(name) {
 			logger(cmd).Warn("--" + name + " does not reach the agents: set it on each of them")
 		}
 	}
-	s, err := l.openOutputs(cmd)
+	s, err := openStation(cmd, nil, &l.output, &l.reports)
 	if err != nil {
 		return err
 	}
@@ -152,7 +152,7 @@ func (l *loadCommand) fetch(cmd *cobra.Command) (err error) {
 	} else if server.URL == "" {
 		return errors.New("--fetch needs --fleet, the URL of the NATS server that has the run")
 	}
-	s, err := l.openOutputs(cmd)
+	s, err := openStation(cmd, nil, &l.output, &l.reports)
 	if err != nil {
 		return err
 	}
@@ -168,23 +168,4 @@ func (l *loadCommand) fetch(cmd *cobra.Command) (err error) {
 	}
 	all.AddRun(facts)
 	return concludeRun(cmd, s, new(all.Totals()))
-}
-
-// openOutputs returns a station with no endpoint, since a controller places no calls.
-func (l *loadCommand) openOutputs(cmd *cobra.Command) (s *station, err error) {
-	s = new(station)
-	if s.out, err = l.output.open(cmd); err != nil {
-		return nil, err
-	}
-	s.opened, s.forPeople = append(s.opened, s.out), !s.out.json && !l.reports.useStdout()
-	if s.out.json && l.reports.useStdout() {
-		err = errors.New("--json and a report cannot share standard output: give the report a file")
-	} else {
-		s.files, err = l.reports.create(cmd)
-	}
-	if err != nil {
-		return nil, errors.Join(err, s.Close())
-	}
-	s.opened = append(s.opened, s.files)
-	return s, nil
 }

@@ -166,7 +166,7 @@ func (w *watch) schedule(t monitored) monitor.Target {
 	if w.meter != nil {
 		counts = w.meter.Target(t.name)
 		if counts.WatchRegistration(nil); registration != nil {
-			counts.WatchRegistration(allRegistered(registration))
+			counts.WatchRegistration(func() bool { return registration.State().Registered })
 		}
 	}
 	return monitor.Target{

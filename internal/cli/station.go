@@ -16,13 +16,14 @@ type station struct {
 	endpoint *probe.Endpoint
 	out      *output
 	files    *report.Files
-	feeds    *feeds
+	feeds    feeds
 	meter    *meter
 	// forPeople says that standard output is free for text.
 	forPeople bool
 	opened    []io.Closer
 }
 
+// openStation takes a nil endpoint for a fleet's controller, which places no calls.
 func openStation(cmd *cobra.Command, endpoint *endpointFlags, output *outputFlags, reports *reportFlags) (*station, error) {
 	s := new(station)
 	if err := s.open(cmd, endpoint, output, reports); err != nil {
@@ -40,15 +41,11 @@ func (s *station) open(cmd *cobra.Command, endpoint *endpointFlags, output *outp
 		return errors.New("--json and a report cannot share standard output: give the report a file")
 	}
 	s.forPeople = !s.out.json && !reports.useStdout()
-	options, pcap, err := endpoint.options(cmd)
-	if err != nil {
-		return err
+	if endpoint != nil {
+		if err := s.openEndpoint(cmd, endpoint); err != nil {
+			return err
+		}
 	}
-	s.opened = append(s.opened, pcap)
-	if s.endpoint, s.feeds, err = endpoint.feeds.open(options); err != nil {
-		return err
-	}
-	s.opened = append(s.opened, s.endpoint, s.feeds)
 	if s.meter, err = startMeter(cmd, s); err != nil {
 		return err
 	}
@@ -58,6 +55,18 @@ func (s *station) open(cmd *cobra.Command, endpoint *endpointFlags, output *outp
 	}
 	s.opened = append(s.opened, s.files)
 	return nil
+}
+
+func (s *station) openEndpoint(cmd *cobra.Command, endpoint *endpointFlags) error {
+	options, pcap, err := endpoint.options(cmd)
+	if err != nil {
+		return err
+	}
+	s.opened = append(s.opened, pcap)
+	if s.endpoint, s.feeds, err = endpoint.feeds.open(options); err == nil {
+		s.opened = append(s.opened, s.endpoint, s.feeds)
+	}
+	return err
 }
 
 // take hands a finished call to every output. Any goroutine may call it.
