@@ -196,8 +196,16 @@ func (s *Session) endXR(dst []byte, start int) []byte {
 		return dst[:start]
 	}
 	compound.End(dst[start:])
+	var last xr.BlockType
 	for b := range xr.Blocks(dst[start+xrHeader:]) { //nolint:errcheck // we have just written them
 		s.typesSent.add(b.Type)
+		last = b.Type
+	}
+	// Wireshark 4.0 reads 8 bytes past an RLE block, and calls a datagram that ends
+	// in one malformed. An XR packet may be empty (RFC 3611 2), and has that size.
+	if last == xr.TypeLossRLE || last == xr.TypeDuplicateRLE {
+		dst = compound.Begin(dst, rtcp.TypeExtendedReport, 0, s.ssrc)
+		compound.End(dst[len(dst)-xrHeader:])
 	}
 	return dst
 }

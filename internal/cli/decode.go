@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -21,7 +20,7 @@ type decodeFlags struct {
 	json, strict bool
 	dialect      draft.Dialect
 	clockRate    int
-	ecnRLEType   int
+	ecnRLEType   uint8
 }
 
 func newDecodeCommand() *cobra.Command {
@@ -46,23 +45,17 @@ A whole frame, as Wireshark and tcpdump print it, will do.`,
 	flags.BoolVar(&f.strict, "strict", false, "exit with status 1 if the packet breaks a rule")
 	flags.Var(dialectFlag(&f.dialect), "dialect", "read a format from before RFC 3611: draft-2000 or draft-2002")
 	flags.IntVar(&f.clockRate, "clock-rate", 8000, "the stream's RTP clock in `Hz`, to show jitter as time")
-	flags.IntVar(&f.ecnRLEType, "ecn-rle-type", int(xr.TypeECNRLE), "the XR block `type` of the per-packet ECN report")
+	flags.Var(parsed(&f.ecnRLEType, "int", "254", parseECNRLEType), "ecn-rle-type", "the XR block type of per-packet ECN reports")
 	return cmd
 }
 
 func dialectFlag(dialect *draft.Dialect) *settings.Text {
-	return &settings.Text{Kind: "name", Parse: func(name string) (err error) {
-		*dialect, err = draft.ParseDialect(name)
-		return err
-	}}
+	return parsed(dialect, "name", "", draft.ParseDialect)
 }
 
 func (f *decodeFlags) run(cmd *cobra.Command, args []string) error {
 	if f.clockRate <= 0 {
 		return fmt.Errorf("--clock-rate %d: give a rate in Hz, such as 8000 or 48000", f.clockRate)
-	}
-	if t := f.ecnRLEType; t <= int(xr.TypeVoIPMetrics) || t == int(xr.TypeECNSummary) || t > 254 {
-		return fmt.Errorf("--ecn-rle-type %d: give a block type that is free, such as 254", t)
 	}
 	datagram, skipped, err := readDatagram(cmd, args)
 	if err != nil {
@@ -93,13 +86,9 @@ func readDatagram(cmd *cobra.Command, args []string) (datagram []byte, skipped i
 		return decode.Read(cmd.InOrStdin())
 	}
 	datagram, skipped, err = decode.Read(strings.NewReader(strings.Join(args, " ")))
-	if err == nil || len(args) > 1 {
-		return datagram, skipped, err
-	}
-	// What is neither hex nor there is blamed as what it looks like.
 	path := args[0]
-	if _, missing := os.Stat(path); missing != nil && (!errors.Is(missing, os.ErrNotExist) || !strings.ContainsAny(path, "./") || strings.Contains(path, "  ")) {
-		return nil, 0, err
+	if err == nil || len(args) > 1 || !namesFile(path) {
+		return datagram, skipped, err
 	}
 	file, err := textfile.Open(path)
 	if err != nil {
@@ -110,4 +99,10 @@ func readDatagram(cmd *cobra.Command, args []string) (datagram []byte, skipped i
 		err = fmt.Errorf("%s: %w", path, err)
 	}
 	return datagram, skipped, err
+}
+
+// namesFile tells a file, even a missing one, from hex with a slip in it.
+func namesFile(arg string) bool {
+	_, err := os.Stat(arg)
+	return err == nil || strings.ContainsAny(arg, "./") && !strings.Contains(arg, "  ")
 }
