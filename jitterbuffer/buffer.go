@@ -77,6 +77,7 @@ type Buffer struct {
 	anchored    bool
 	fixed       bool
 	justDropped bool
+	marked      bool // the last packet in order started a talkspurt
 	late        bool // a run of late packets is open
 	floor       floor
 	delays      histogram
@@ -132,9 +133,11 @@ func (b *Buffer) Push(packet Packet) Decision {
 	if p.Media < b.newest {
 		return b.pushReordered(p)
 	}
-	if p.Talkspurt || b.afterLongPause(p) {
+	// A sender that marks every packet must not have each delay taken for a pause.
+	if p.Talkspurt && (!b.marked || p.Media-b.newest > p.Duration) || b.afterLongPause(p) {
 		b.resume(p)
 	}
+	b.marked = p.Talkspurt
 	delay := b.observe(p)
 	if b.early(p) && !b.makeRoom(p) {
 		return Decision{Action: Early, Delay: delay}

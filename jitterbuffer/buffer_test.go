@@ -218,6 +218,17 @@ func TestClockThatStandsStillInPauses(t *testing.T) {
 	}
 }
 
+func TestMarkOnEveryPacketHidesNoDiscard(t *testing.T) {
+	stream := link{newPath: stalls(5, 100, 250)}.call(1, time.Minute, 20*ms)
+	want := count(stream.replay(New(Config{})))
+	for i := range stream {
+		stream[i].Talkspurt = true
+	}
+	if got := count(stream.replay(New(Config{}))); got != want || want.late == 0 {
+		t.Errorf("%+v, but %+v without the marks", got, want)
+	}
+}
+
 func TestReanchorKeepsWhatItLearnt(t *testing.T) {
 	b := New(Config{})
 	link{newPath: uniform(100), reorders: true}.call(1, 10*time.Second, 20*ms).replay(b)

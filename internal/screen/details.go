@@ -31,13 +31,21 @@ func audio(a *record.Audio) string {
 	}
 	return list(", ", path,
 		around("MOS-LQ ", MOS(a.MOSLQ), ""),
-		around("round trip ", Millis(a.RoundTripMs), ""),
+		around("round trip ", Millis(a.RoundTripMs), roundTripRange(a)),
 		around("gain ", Figure(a.GainDB, 1, " dB"), ""),
 		around("dropouts ", Percent(a.DropoutPct), ""),
 		around("missing upstream ", Percent(nonZero(a.MissingPct)), ""),
 		around("clipped ", Percent(nonZero(a.ClippedPct)), ""),
 		around("speech ", Figure(a.SpeechPct, 0, "%"), ""),
 		around("doubletalk ", Figure(a.DoubletalkPct, 0, "%"), ""))
+}
+
+func roundTripRange(a *record.Audio) string {
+	const precisionMs = 2
+	if a.RoundTripMinMs == nil || a.RoundTripMaxMs == nil || *a.RoundTripMaxMs-*a.RoundTripMinMs <= precisionMs {
+		return ""
+	}
+	return fmt.Sprintf(" (%.0f to %.0f)", *a.RoundTripMinMs, *a.RoundTripMaxMs)
 }
 
 func nonZero(v *float64) *float64 {

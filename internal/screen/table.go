@@ -20,7 +20,7 @@ type row struct {
 
 var rows = []row{
 	{"MOS-CQ", true, func(s Style, q *record.Quality) string { return s.score(q.MOSCQ, q.Extrapolated) }},
-	{"MOS-LQ", false, func(_ Style, q *record.Quality) string { return MOS(q.MOSLQ) }},
+	{"MOS-LQ", true, func(_ Style, q *record.Quality) string { return MOS(q.MOSLQ) }},
 	{"R factor", false, func(_ Style, q *record.Quality) string { return Figure(q.RFactor, 1, "") }},
 	{"Lost", true, func(s Style, q *record.Quality) string {
 		return s.noted(Percent(q.LossPct), around("", Count(q.Lost), around(" of ", Count(q.Expected), "")))
@@ -28,8 +28,8 @@ var rows = []row{
 	{"Discarded", true, func(s Style, q *record.Quality) string {
 		return s.noted(Percent(q.DiscardPct), around("", Count(q.Discarded), ""))
 	}},
-	{"Bursts", false, func(s Style, q *record.Quality) string { return s.periods(q, q.BurstDensityPct, q.BurstMs) }},
-	{"Gaps", false, func(s Style, q *record.Quality) string { return s.periods(q, q.GapDensityPct, q.GapMs) }},
+	{"Loss in bursts", false, func(s Style, q *record.Quality) string { return s.periods(q, q.BurstDensityPct, q.BurstMs) }},
+	{"Loss in gaps", false, func(s Style, q *record.Quality) string { return s.periods(q, q.GapDensityPct, q.GapMs) }},
 	{"Duplicates", false, func(_ Style, q *record.Quality) string { return Count(q.Duplicates) }},
 	{"Jitter", true, func(s Style, q *record.Quality) string {
 		return s.noted(Millis(q.JitterMs), around("at most ", Millis(q.JitterMaxMs), ""))
@@ -127,9 +127,9 @@ func (s Style) periods(q *record.Quality, densityPct, meanMs *float64) string {
 	case *meanMs == 0:
 		return "none"
 	case *meanMs >= 1000:
-		return s.noted(Percent(densityPct), "bad, mean "+seconds(*meanMs/1000))
+		return s.noted(Percent(densityPct), "lasting "+seconds(*meanMs/1000))
 	}
-	return s.noted(Percent(densityPct), "bad, mean "+Figure(meanMs, 0, " ms"))
+	return s.noted(Percent(densityPct), "lasting "+Figure(meanMs, 0, " ms"))
 }
 
 func (s Style) buffer(q *record.Quality) string {

@@ -59,11 +59,11 @@ func oneWayAudio(s *subject, m *record.Media) string {
 		deaf = fmt.Sprintf("The peer's reports show that our audio does not reach it at %s. "+
 			"Check that its SDP gives an address that we can reach, and the firewalls on the way.", m.Remote)
 	}
-	if s.call.Outcome != record.NoMedia {
+	if s.call.Outcome != record.NoMedia || m.Undecryptable > 0 {
 		return deaf
 	}
-	unheard := fmt.Sprintf("No audio reached us at %s; the peer's SDP gave %s. "+
-		"Check that the firewall lets UDP in on the RTP ports, and behind NAT try --public-address.", m.Local, m.Remote)
+	unheard := fmt.Sprintf("No audio reached us at %s. "+
+		"Check that the firewall lets UDP in on the RTP ports, and behind NAT try --public-address.", m.Local)
 	if deaf == "" {
 		return unheard
 	}
@@ -87,7 +87,7 @@ func undecryptable(_ *subject, m *record.Media) string {
 }
 
 func noRTCP(s *subject, m *record.Media) string {
-	if m.RTCPReceived > 0 || s.durationS < rtcpDueS {
+	if m.RTCPReceived > 0 || s.durationS < rtcpDueS || m.Undecryptable > 0 {
 		return ""
 	}
 	return "The peer sent no RTCP, so the outbound direction and the round trip time are unknown, and no score includes the network's delay. " +
