@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	defaultMin = 40 * time.Millisecond
-	defaultMax = 300 * time.Millisecond
+	defaultLeast = 40 * time.Millisecond
+	defaultMost  = 300 * time.Millisecond
 
 	shortestDelay = time.Millisecond
 	// longestDelay is where a packet counts as lost rather than late.
@@ -111,6 +111,6 @@ func (c Config) limits() (least, most time.Duration) {
 	if c.Fixed > 0 {
 		return c.Fixed, c.Fixed + max(c.Fixed, leastFixedHeadroom)
 	}
-	least, most = cmp.Or(max(c.Min, 0), defaultMin), cmp.Or(max(c.Max, 0), defaultMax)
+	least, most = cmp.Or(max(c.Min, 0), defaultLeast), cmp.Or(max(c.Max, 0), defaultMost)
 	return least, max(most, least+leastRange)
 }

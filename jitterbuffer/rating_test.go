@@ -109,7 +109,7 @@ func (t trace) compare() comparison {
 			return Decision{PlayAt: t[i].Media + offset}
 		}))
 	}
-	for size := 10 * ms; size <= defaultMax; size += 10 * ms {
+	for size := 10 * ms; size <= defaultMost; size += 10 * ms {
 		c.resynced.keepBetter(t.rateBuffer(order, Config{Fixed: size}))
 	}
 	return c

@@ -9,7 +9,7 @@ import (
 // The values come from a separate implementation of G.107, with T = Ta and Tr = 2T.
 func TestReferenceValues(t *testing.T) {
 	for _, v := range []struct {
-		delayMs                        time.Duration
+		delayMs                        int
 		ppl, burstR, bpl, telr, r, mos float64
 	}{
 		{0, 0, 1, 25.1, 65, 93.206, 4.409},

@@ -33,7 +33,7 @@ func fromDB(level float64) float64 { return math.Pow(10, level/10) }
 
 // totalNoise is No.
 func totalNoise() float64 {
-	nos := ps - slr - ds - 100 + 0.004*math.Pow(ps-olr-ds-14, 2)
+	nos := ps - slr - ds - 100 + 0.004*(ps-olr-ds-14)*(ps-olr-ds-14)
 	pre := pr + 10*math.Log10(1+fromDB(10-lstr))
 	nor := rlr - 121 + pre + 0.008*(pre-35)*(pre-35)
 	return 10 * math.Log10(fromDB(nc)+fromDB(nos)+fromDB(nor)+fromDB(nfor+rlr))
