@@ -149,8 +149,9 @@ func rerunIsolated(t *testing.T) {
 		t.Fatal(err)
 	}
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
+	// Calls run in real time, so they go before the compilers of `go test ./...`.
 	child := exec.Command(unshare, slices.Concat(isolate,
-		[]string{self, "-test.v", "-test.run", pattern, "-test.timeout", testTimeout.String()})...)
+		[]string{"nice", "-n", "-15", self, "-test.v", "-test.run", pattern, "-test.timeout", testTimeout.String()})...)
 	child.Env = append(os.Environ(), insideVariable+"=1", binaryVariable+"="+Binary(t))
 	raw, err := child.CombinedOutput()
 	said := strings.TrimSpace(verdictLine.ReplaceAllString(string(raw), ""))

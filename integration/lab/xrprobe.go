@@ -97,3 +97,15 @@ func Finding(call record.Call, code string) string {
 	}
 	return ""
 }
+
+// WantStatus fails the test unless a call exited with want. A probe that a busy
+// host held up says so in its Record, and must then exit 4 in place of 0 or 1.
+func (l *Lab) WantStatus(call record.Call, got, want int) {
+	l.t.Helper()
+	if call.Probe.Overloaded && want <= 1 {
+		want = 4
+	}
+	if got != want {
+		l.t.Errorf("exit status %d, want %d", got, want)
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/xrprobe/xrprobe/internal/probe"
+	"github.com/xrprobe/xrprobe/internal/record"
 	"github.com/xrprobe/xrprobe/internal/screen"
 )
 
@@ -96,9 +97,20 @@ func (c *callCommand) place(cmd *cobra.Command, s *station, dial probe.Dial, liv
 	live.show(nil)
 	s.take(call)
 	if s.forPeople {
-		return errors.Join(screen.Call(cmd.OutOrStdout(), call), statusOf(call).exit())
+		_ = screen.Call(cmd.OutOrStdout(), call) // resultWriter reports a failed write
 	}
-	if call.Failure != "" {
+	return errorOf(call, s.forPeople)
+}
+
+// errorOf returns what ends the command after a call. A failure that the screen
+// has not shown goes to standard error.
+func errorOf(call record.Call, shown bool) error {
+	for _, finding := range call.Findings {
+		if finding.Code == "recording_failed" {
+			return fmt.Errorf("--record: %s", finding.Message)
+		}
+	}
+	if call.Failure != "" && !shown {
 		return statusOf(call).because(errors.New(screen.Text(call.Failure)))
 	}
 	return statusOf(call).exit()

@@ -31,3 +31,16 @@ func version() string {
 func usageTemplate(root *cobra.Command) string {
 	return strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", ".FlagUsagesWrapped 110 ")
 }
+
+// completeChoices lets the shell complete the flags that take one of a few words.
+func completeChoices(cmd *cobra.Command) {
+	for flag, words := range map[string][]string{
+		"srtp":          {"off", "optional", "required"},
+		"codec":         {"PCMU", "PCMA"},
+		"jitter-buffer": {"adaptive", "fixed:60ms"},
+		"xr":            {"all", "none", "voip-metrics"},
+	} {
+		// It fails only where the command has no such flag.
+		_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
+	}
+}

@@ -13,6 +13,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -49,7 +51,7 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdin io.R
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	results := &resultWriter{w: stdout, stop: stop}
-	root.SetArgs(append([]string{}, args...)) // cobra takes nil for os.Args
+	root.SetArgs(joinSwitches(root, args))
 	root.SetIn(stdin)
 	root.SetOut(results)
 	root.SetErr(stderr)
@@ -58,6 +60,24 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdin io.R
 		err = lost
 	}
 	return reportError(stderr, err)
+}
+
+// joinSwitches turns "--plc off" into "--plc=off", where pflag would switch the
+// flag on and take the word for an argument.
+func joinSwitches(root *cobra.Command, args []string) []string {
+	cmd, _, _ := root.Find(args) // an unknown command is reported when it is run
+	joined := []string{}         // cobra takes nil for os.Args
+	for _, arg := range args {
+		if last := len(joined) - 1; last >= 0 && slices.Contains([]string{"on", "off", "true", "false", "yes", "no"}, arg) {
+			name, long := strings.CutPrefix(joined[last], "--")
+			if f := cmd.Flags().Lookup(name); long && f != nil && f.Value.Type() == "bool" {
+				joined[last] += "=" + arg
+				continue
+			}
+		}
+		joined = append(joined, arg)
+	}
+	return joined
 }
 
 func newRoot() *cobra.Command {
@@ -102,6 +122,7 @@ func addCommon(cmd *cobra.Command) {
 	flags.BoolP("quiet", "q", false, "show no progress, and log only warnings and errors")
 	settings.Rivals(flags, "verbose", "quiet")
 	settings.Humanize(flags)
+	completeChoices(cmd)
 	cmd.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error { return configure(cmd) }
 }
 

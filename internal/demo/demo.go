@@ -19,8 +19,8 @@ const Listen = "127.0.0.1:0"
 
 // The link's usual faults. They differ, to show that directions are kept apart.
 const (
-	Out  = "loss=5%,burst=3,delay=60ms,jitter=9ms,dup=1%,seed=1"
-	Back = "loss=1%,delay=20ms,jitter=3ms,seed=2"
+	Out  = "loss=3%,burst=2,delay=40ms,jitter=9ms,dup=0.5%,seed=1"
+	Back = "loss=0.5%,delay=20ms,jitter=3ms,seed=2"
 )
 
 // Link holds the faults from caller to answerer, and the other way.

@@ -33,6 +33,9 @@ func (r Result) Print(w io.Writer) error {
 	lines = append(lines, "")
 	lines = append(lines, screen.Wrap("", "Each sender was told in RTCP XR, which rounds rates to 1/256. "+
 		"Jitter is the mean change in delay from packet to packet (RFC 3550): two thirds of an even spread.")...)
+	if r.Caller.Probe.Overloaded || r.Answerer.Probe.Overloaded {
+		lines = append(lines, style.Warn("This machine was too busy to send on time, which added jitter of its own."))
+	}
 	_, err := io.WriteString(w, strings.Join(lines, "\n")+"\n")
 	return err
 }
