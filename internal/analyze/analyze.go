@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/xrprobe/xrprobe/internal/capture"
+	"github.com/xrprobe/xrprobe/internal/draft"
 	"github.com/xrprobe/xrprobe/internal/verdict"
 	"github.com/xrprobe/xrprobe/media"
 )
@@ -30,8 +31,7 @@ const (
 type Options struct {
 	Receiver   media.ReceiverConfig
 	Thresholds verdict.Thresholds
-	// Translate, if set, turns the RTCP of an early draft into today's.
-	Translate func(datagram []byte) []byte
+	Dialect    draft.Dialect
 }
 
 // Totals describes a whole capture.

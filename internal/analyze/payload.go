@@ -67,7 +67,10 @@ func (s *stream) define(u *payloadUse) {
 		u.ClockRateHz = s.payloads.inferred.ClockRateHz
 	}
 	if u.codec = u.Codec(); strings.EqualFold(u.Name, sdpxr.TelephoneEvent.String()) {
-		u.Name, u.codec = sdpxr.TelephoneEvent.String(), sdpxr.TelephoneEvent
+		u.codec = sdpxr.TelephoneEvent // at any clock rate
+	}
+	if u.codec != 0 {
+		u.Name = u.codec.String()
 	}
 	s.receiver.Accept(u.Format)
 }
@@ -98,6 +101,9 @@ func (t *payloads) note(p *packet, u *payloadUse) (opaque bool) {
 // over TLS: its G.711 is followed by 4 to 20 bytes that take no time.
 func hasTag(p *packet, step uint32) bool {
 	const fiveMilliseconds, padded = 40, 0x20
+	if p.headerBytes() > len(p.data) {
+		return false // the snap length may have cut the extension's size
+	}
 	size := p.length - p.headerBytes()
 	extra := size % fiveMilliseconds
 	return size > fiveMilliseconds && extra >= 4 && extra <= 20 && uint32(size) != step && p.data[0]&padded == 0

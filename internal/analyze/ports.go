@@ -144,12 +144,17 @@ func (c *call) fit(from, to netip.AddrPort, ssrc uint32, now time.Duration) (fit
 	return fit
 }
 
+// pairOf is the same for both directions.
+func pairOf(a, b netip.AddrPort) streamKey {
+	if a.Compare(b) > 0 {
+		a, b = b, a
+	}
+	return keyOf(a, b, 0)
+}
+
 // groupOf returns the stand-in call for RTP without its SIP between two addresses.
 func (a *analyzer) groupOf(from, to netip.AddrPort, now time.Duration) *call {
-	if from.Compare(to) > 0 {
-		from, to = to, from
-	}
-	pair := keyOf(from, to, 0)
+	pair := pairOf(from, to)
 	c := a.byPair[pair]
 	if c == nil || len(c.streams) >= maxGroup || c.over(now) {
 		c = a.openCall(now)

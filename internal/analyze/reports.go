@@ -157,7 +157,7 @@ func (s *stream) compareXR(b xr.Block, upTo voipmetrics.Counts, exact bool) {
 	switch b.Type {
 	case xr.TypeVoIPMetrics:
 		// Its rate covers the whole reception, and is rounded down to 1/256.
-		if v, err := xr.ParseVoIPMetrics(b); err == nil && v.SSRC == s.key.ssrc && r.fromStart {
+		if v, err := xr.ParseVoIPMetrics(b); err == nil && (v.SSRC == s.key.ssrc || v.SSRC == 0) && r.fromStart {
 			slack := upTo.Expected/256 + 1
 			if !exact { // the latest packets may not have reached the reporter yet
 				recent, _ := s.ledger.missing(s.ledger.highest-uint16(min(s.ledger.known-1, 25)), s.ledger.highest)

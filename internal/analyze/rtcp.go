@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pion/rtcp"
+
 	"github.com/xrprobe/xrprobe/internal/capture"
 	"github.com/xrprobe/xrprobe/internal/compound"
 	"github.com/xrprobe/xrprobe/rtcpsession"
@@ -21,10 +23,9 @@ type control struct {
 }
 
 func parseControl(data []byte, at time.Duration) *control {
-	c := &control{at: at, data: data, messages: rtcpsession.Parse(data), wellFormed: true}
-	for p, err := range compound.Walk(data) {
-		c.wellFormed = c.wellFormed && err == nil
-		if p.Type == typeSenderReport || p.Type == typeReceiverReport {
+	c := &control{at: at, data: data, messages: rtcpsession.Parse(data)}
+	for p := range compound.Walk(data) {
+		if p.Type == rtcp.TypeSenderReport || p.Type == rtcp.TypeReceiverReport {
 			if report, err := p.Report(); err == nil {
 				c.reports = append(c.reports, report)
 			}
@@ -33,16 +34,19 @@ func parseControl(data []byte, at time.Duration) *control {
 	return c
 }
 
-const typeSenderReport, typeReceiverReport = 200, 201
+func wellFormed(d *capture.Datagram) bool {
+	for _, err := range compound.Walk(d.Payload) {
+		if err != nil {
+			return false
+		}
+	}
+	return len(d.Payload) == d.Length
+}
 
 // takeRTCP hands a datagram to the stream that its sender sends, and to those that it reports on.
 func (a *analyzer) takeRTCP(d *capture.Datagram, now time.Duration) {
-	data := d.Payload
-	if a.options.Translate != nil {
-		data = a.options.Translate(data)
-	}
-	c := parseControl(data, now)
-	c.wellFormed = c.wellFormed && len(d.Payload) == d.Length
+	c := parseControl(a.options.Dialect.Translate(d.Payload), now)
+	c.wellFormed = wellFormed(d)
 
 	var heard []*stream
 	for _, m := range c.messages {
@@ -52,19 +56,17 @@ func (a *analyzer) takeRTCP(d *capture.Datagram, now time.Duration) {
 		}
 		sources := sourcesOf(m)
 		for _, ssrc := range sources {
-			if s := a.streamAlong(d.To, d.From, ssrc); s != nil && !slices.Contains(heard, s) {
-				heard = append(heard, s)
-			}
+			heard = append(heard, a.streamAlong(d.To, d.From, ssrc))
 		}
-		if len(sources) == 0 && own != nil && c.wellFormed {
-			// A report on nobody says that its sender hears nothing.
-			if s := own.onlyOpposite(now); s != nil && !slices.Contains(heard, s) {
+		// A report on nobody says that its sender hears nothing, and the 2002 draft names no source.
+		if c.wellFormed && !slices.ContainsFunc(sources, func(ssrc uint32) bool { return ssrc != 0 }) {
+			if s := a.onlyStreamAlong(d.To, d.From, now); s != nil && (own == nil || own.call == s.call) {
 				heard = append(heard, s)
 			}
 		}
 	}
-	for _, s := range heard {
-		if s.reads(c) {
+	for i, s := range heard {
+		if s != nil && s.reads(c) && !slices.Contains(heard[:i], s) {
 			s.receive(c)
 		}
 	}
@@ -115,14 +117,23 @@ func likeness(a, b netip.AddrPort) int {
 	return 0
 }
 
-// onlyOpposite returns the stream that now runs the other way, if there is just one.
-func (s *stream) onlyOpposite(now time.Duration) (only *stream) {
-	for _, o := range s.call.streams {
-		if o.from == s.to && o.to == s.from && now-o.last < time.Second {
-			if only != nil {
-				return nil
+// onlyStreamAlong returns the stream that now runs beside RTCP between two addresses, if there is just one.
+func (a *analyzer) onlyStreamAlong(from, to netip.AddrPort, now time.Duration) (only *stream) {
+	for _, ends := range [...][2]netip.AddrPort{{from, to}, {a.rtpBeside(from), a.rtpBeside(to)}} {
+		calls := a.byAddress[ends[1]]
+		if group := a.byPair[pairOf(ends[0], ends[1])]; group != nil {
+			calls = append(slices.Clip(calls), group)
+		}
+		for _, c := range calls {
+			for _, s := range c.streams {
+				if s.from != ends[0] || s.to != ends[1] || now-s.last > time.Second {
+					continue
+				}
+				if only != nil {
+					return nil
+				}
+				only = s
 			}
-			only = o
 		}
 	}
 	return only

@@ -64,10 +64,11 @@ func (s *stream) measure(p *packet) {
 		return
 	}
 	s.ledger.add(p.seq())
-	s.receiver.SetOpaque(s.payloads.note(p, s.use(p.payloadType())))
+	opaque := s.payloads.note(p, s.use(p.payloadType()))
+	s.receiver.SetOpaque(opaque)
 	data := p.data
-	if len(data) < p.length {
-		// The snap length may have cut even CSRCs or an extension, so leave them out.
+	if opaque {
+		// An extension may be cut or encrypted too, so the fixed header must do.
 		s.payloads.header = [rtpHeaderBytes]byte(data)
 		s.payloads.header[0] = 2 << 6
 		data = s.payloads.header[:]

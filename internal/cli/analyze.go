@@ -8,10 +8,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/xrprobe/xrprobe/internal/analyze"
+	"github.com/xrprobe/xrprobe/internal/draft"
 	"github.com/xrprobe/xrprobe/media"
 )
 
 type analyzeFlags struct {
+	dialect    draft.Dialect
 	buffer     bufferFlags
 	thresholds thresholdFlags
 	output     outputFlags
@@ -33,6 +35,7 @@ With - as FILE, or from a pipe, the capture is read from standard input.`,
 		RunE: f.run,
 	}
 	flags := cmd.Flags()
+	flags.Var(dialectFlag(&f.dialect), "dialect", "read RTCP in a format from before RFC 3611: draft-2000 or draft-2002")
 	f.buffer.add(flags)
 	f.thresholds.add(flags)
 	f.output.add(flags)
@@ -97,6 +100,7 @@ func (f *analyzeFlags) run(cmd *cobra.Command, args []string) (err error) {
 func (f *analyzeFlags) options() analyze.Options {
 	return analyze.Options{
 		Receiver:   media.ReceiverConfig{Buffer: f.buffer.config, NoConcealment: !f.buffer.plc, Timeline: true},
+		Dialect:    f.dialect,
 		Thresholds: f.thresholds.thresholds(),
 	}
 }
