@@ -88,7 +88,7 @@ func (s *stream) sending(c *control) {
 				r.fromStart = true
 			}
 			s.progress()
-			//SR
+			s.receiver.SenderReported(report.SSRC, report.Packets, c.at-s.origin)
 		}
 	}
 }
