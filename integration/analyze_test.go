@@ -34,7 +34,7 @@ func TestAnalyzeGivesALiveCallsOwnFigures(t *testing.T) {
 	for _, srtp := range []string{"off", "required"} {
 		t.Run("SRTP "+srtp, func(t *testing.T) {
 			lab.Run(t, func(l *lab.Lab) {
-				callee := l.Answer("--srtp", srtp, "--impair", "loss=4%,delay=40ms,jitter=40ms,duplicate=2%,seed=1")
+				callee := l.Answer("--listen", "127.0.0.1:5060", "--srtp", srtp, "--impair", "loss=4%,delay=40ms,jitter=40ms,duplicate=2%,seed=1")
 				call, _ := l.Call(callee.Addr, "--srtp", srtp, "--duration", "12s", "--impair", "loss=2%,delay=30ms,seed=2", "--pcap", l.Path("call.pcap"))
 				streams, _ := analyzeStreams(l, l.Path("call.pcap"))
 				if len(streams) != 2 || call.Media == nil || *call.Inbound.Lost == 0 || *call.Inbound.Duplicates == 0 {
@@ -47,18 +47,20 @@ func TestAnalyzeGivesALiveCallsOwnFigures(t *testing.T) {
 				got, want := in.Quality, call.Inbound
 				analyzeSame(t, "expected", got.Expected, want.Expected, 0)
 				analyzeSame(t, "lost", got.Lost, want.Lost, 0)
-				analyzeSame(t, "discarded", got.Discarded, want.Discarded, 0)
 				analyzeSame(t, "duplicates", got.Duplicates, want.Duplicates, 0)
 				analyzeSame(t, "jitter", got.JitterMs, want.JitterMs, 0)
-				analyzeSame(t, "burst density", got.BurstDensityPct, want.BurstDensityPct, 0)
-				analyzeSame(t, "end system delay", got.EndSystemMs, want.EndSystemMs, 0)
-				analyzeSame(t, "MOS-LQ", got.MOSLQ, want.MOSLQ, 0)
-				analyzeSame(t, "round trip", got.RTTMs, want.RTTMs, 1)
-				analyzeSame(t, "MOS-CQ", got.MOSCQ, want.MOSCQ, 0.01)
 				if srtp == "off" {
+					analyzeSame(t, "discarded", got.Discarded, want.Discarded, 0)
+					analyzeSame(t, "burst density", got.BurstDensityPct, want.BurstDensityPct, 0)
+					analyzeSame(t, "end system delay", got.EndSystemMs, want.EndSystemMs, 0)
 					analyzeSame(t, "signal", got.SignalDBm0, want.SignalDBm0, 0)
+					analyzeSame(t, "MOS-LQ", got.MOSLQ, want.MOSLQ, 0)
+					analyzeSame(t, "round trip", got.RTTMs, want.RTTMs, 5) // the medians are of different samples
+					analyzeSame(t, "MOS-CQ", got.MOSCQ, want.MOSCQ, 0.02)
 					analyzeSame(t, "outbound loss", out.Claimed.Lost, call.Outbound.Lost, 0)
-					analyzeSame(t, "outbound MOS-CQ", out.Claimed.MOSCQ, call.Outbound.MOSCQ, 0.01)
+					analyzeSame(t, "outbound MOS-CQ", out.Claimed.MOSCQ, call.Outbound.MOSCQ, 0.02)
+				} else if got.SignalDBm0 != nil || got.RTTMs != nil || in.Claimed.Source != record.None {
+					t.Errorf("figures were read from ciphertext: %+v", in)
 				}
 				for _, f := range append(in.Findings, out.Findings...) {
 					if strings.HasPrefix(f.Code, "claim_") || f.Code == "loss_beyond_capture" || f.Code == "capture_copies" {

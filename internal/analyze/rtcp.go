@@ -24,8 +24,8 @@ type control struct {
 
 func parseControl(data []byte, at time.Duration) *control {
 	c := &control{at: at, data: data, messages: rtcpsession.Parse(data)}
-	for p := range compound.Walk(data) {
-		if p.Type == rtcp.TypeSenderReport || p.Type == rtcp.TypeReceiverReport {
+	for p, err := range compound.Walk(data) {
+		if err == nil && (p.Type == rtcp.TypeSenderReport || p.Type == rtcp.TypeReceiverReport) {
 			if report, err := p.Report(); err == nil {
 				c.reports = append(c.reports, report)
 			}

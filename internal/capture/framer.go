@@ -55,7 +55,8 @@ func (f *framer) reset() { *f = framer{junk: f.junk, sawSIP: f.sawSIP} }
 func (f *framer) write(data []byte, emit func([]byte)) (oversize int64) {
 	f.buffer = append(f.buffer, data...)
 	for {
-		for f.total == 0 && f.scanLine() {
+		if f.total == 0 && f.scanLine() {
+			continue
 		}
 		switch {
 		case f.total > 0 && f.total <= min(len(f.buffer), maxMessageBytes):

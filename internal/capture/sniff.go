@@ -55,12 +55,12 @@ func describe(head []byte) string {
 		}
 	}
 	kind, _, _ := strings.Cut(http.DetectContentType(head), ";")
-	switch {
-	case kind == "text/html":
+	switch kind {
+	case "text/html":
 		return "a web page (HTML), perhaps from a download that failed"
-	case kind == "text/plain":
+	case "text/plain":
 		return describeText(head)
-	case kind == "application/octet-stream":
+	case "application/octet-stream":
 		return fmt.Sprintf("binary data of an unknown kind, starting % x", head[:min(len(head), 8)])
 	}
 	return "a file of type " + kind

@@ -55,7 +55,7 @@ func (t *flowTable) add(d *Datagram, s span) {
 	key := flowKey{d.From, d.To}
 	f := t.open[key]
 	if flags&flagSYN != 0 {
-		if seq++; f != nil && uint32(f.next-seq) > maxMessageBytes { // a new connection, not a late copy
+		if seq++; f != nil && f.next-seq > maxMessageBytes { // a new connection, not a late copy
 			t.close(key, f)
 			f = nil
 		}
