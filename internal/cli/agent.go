@@ -156,7 +156,7 @@ func (a *agentCommand) prepare(ctx context.Context, job fleet.Calls, s *station,
 		}
 	}
 	release, err := calls.register(ctx, s, log)
-	return loadDialer{s.endpoint, calls}, release, err
+	return newLoadDialer(s.endpoint, calls), release, err
 }
 
 func (a *agentCommand) allows(ip netip.Addr) bool {

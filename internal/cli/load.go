@@ -81,7 +81,7 @@ func (l *loadCommand) runHere(cmd *cobra.Command, view *load.View, test *load.Te
 	}
 	defer closeInto(&err, s)
 	defer s.files.Abandon()
-	if err := fit(test, &load.Local{Dialer: loadDialer{s.endpoint, calls}, CPU: load.ProcessCPU}); err != nil {
+	if err := fit(test, &load.Local{Dialer: newLoadDialer(s.endpoint, calls), CPU: load.ProcessCPU}); err != nil {
 		return err
 	}
 	release, err := calls.register(cmd.Context(), s, logger(cmd))

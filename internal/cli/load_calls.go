@@ -14,6 +14,7 @@ import (
 	"github.com/xrprobe/xrprobe/internal/load"
 	"github.com/xrprobe/xrprobe/internal/probe"
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/speech"
 	"github.com/xrprobe/xrprobe/sip"
 )
 
@@ -131,6 +132,13 @@ func (c *loadCalls) register(ctx context.Context, s *station, log *slog.Logger) 
 type loadDialer struct {
 	*probe.Endpoint
 	calls *loadCalls
+}
+
+func newLoadDialer(endpoint *probe.Endpoint, calls *loadCalls) loadDialer {
+	if calls.pattern.Audio == nil {
+		speech.Caller() // made on first use, which would put the first calls off their schedule
+	}
+	return loadDialer{endpoint, calls}
 }
 
 func (d loadDialer) Dial(ctx context.Context, call load.Call) record.Call {

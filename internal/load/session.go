@@ -84,7 +84,8 @@ type progress struct {
 	stopping bool
 	ended    summary.Slice
 	failures []summary.Failure
-	level    int // 0 outside a Search
+	level    int   // 0 outside a Search
+	earlier  int64 // calls of the steps before
 	steps    []summary.Step
 }
 
@@ -97,6 +98,7 @@ func (t *Test) progress() progress {
 		fold = t.step
 	}
 	p.ended, p.failures = fold.Overall(), fold.Failures()
+	p.earlier = t.all.Overall().Attempted - p.ended.Attempted
 	p.stopping, p.level, p.steps = t.stopping, t.level, t.steps
 	if !t.started.IsZero() {
 		p.elapsed = time.Since(t.started)

@@ -71,7 +71,7 @@ func (v *View) show(t *Test, done <-chan struct{}) {
 			last = true
 		}
 		p := t.progress()
-		rate := meter.read(p.elapsed, p.Placed)
+		rate := meter.read(p.elapsed, p.earlier+p.Placed)
 		v.mu.Lock()
 		if p.stopping && !before.stopping {
 			v.block = screen.NewBlock(v.w) // the reply to Ctrl-C has moved the cursor
@@ -104,15 +104,13 @@ type reading struct {
 }
 
 func (m *rateMeter) read(at time.Duration, placed int64) float64 {
-	if n := len(m.readings); n == 0 {
+	if len(m.readings) == 0 {
 		m.readings = []reading{{}}
-	} else if latest := m.readings[n-1]; placed < latest.placed { // a new step
-		m.readings = []reading{{at: latest.at}}
 	}
 	for len(m.readings) > 1 && at-m.readings[1].at >= rateWindow {
 		m.readings = m.readings[1:]
 	}
 	from := m.readings[0]
 	m.readings = append(m.readings, reading{at, placed})
-	return float64(placed-from.placed) / max(at-from.at, time.Millisecond).Seconds()
+	return float64(max(placed-from.placed, 0)) / max(at-from.at, time.Millisecond).Seconds()
 }

@@ -151,7 +151,7 @@ func (t *Totals) Reasons() (reasons []string) {
 		}
 	}
 	if t.Generator.Overloaded && (t.Capacity == nil || !t.Capacity.Trusted) {
-		reasons = append(reasons, fmt.Sprintf("the probe was overloaded (%s), which may have spoiled the figures: try fewer calls, --calls-per-port or more machines",
+		reasons = append(reasons, fmt.Sprintf("the probe was overloaded (%s), which may have spoiled the figures: try a host with nothing else to do, fewer calls, --calls-per-port or --fleet",
 			strings.Join(t.Generator.Reasons, ", ")))
 	}
 	if t.Stopped != "" {
