@@ -51,7 +51,7 @@ func loadAllCompleted(t *testing.T, got summary.Totals, calls int64) {
 }
 
 func TestLoadThroughKamailioAndRTPEngine(t *testing.T) {
-	lab.Run(t, func(l *lab.Lab) {
+	lab.RunAlone(t, func(l *lab.Lab) {
 		l.Kamailio(lab.KamailioOptions{RTPEngine: true, Edit: func(config string) string {
 			return strings.Replace(config, "    if (!lookup(", `    if (!registered("location", "$fu")) { sl_send_reply("403", "Register First"); exit; }`+"\n    if (!lookup(", 1)
 		}})
@@ -62,10 +62,10 @@ func TestLoadThroughKamailioAndRTPEngine(t *testing.T) {
 			csv += fmt.Sprintf("%04d;%s;600\r\n", i, lab.Password)
 		}
 		l.Write("users.csv", csv)
-		p := loadStart(l, "127.0.0.1 --accounts users.csv --register 127.0.0.1 --rate 40 --calls 300 --duration 1-2s --dtmf 5 --out calls.jsonl")
+		p := loadStart(l, "127.0.0.1 --accounts users.csv --register 127.0.0.1 --rate 50 --calls 300 --duration 3-4s --dtmf 5 --out calls.jsonl")
 		got := loadTotals(t, l, p)
 		loadAllCompleted(t, got, 300)
-		lab.Within(l, "inbound.expected", got.Inbound.Expected, 300*50, 300*125)
+		lab.Within(l, "inbound.expected", got.Inbound.Expected, 300*125, 300*225)
 		lab.Within(l, "inbound.loss_pct", got.Inbound.LossPct, 0, 1)
 		lab.Within(l, "calls with the peer's XR", new(got.Outbound.Sources[record.FromXR]), 270, 300)
 

@@ -145,12 +145,15 @@ func (s *shift) dial(ctx context.Context, dialer load.Dialer, order lease) {
 		return
 	}
 	share := order.Plan.Share(s.job.Weights, s.job.Index)
+	local := &load.Local{Dialer: countingDialer{dialer, s.outbox}, CPU: s.agent.CPU}
 	if share.Concurrency > s.agent.Capacity {
 		s.stop(fmt.Errorf("its share of %d calls at once is above its capacity of %d", share.Concurrency, s.agent.Capacity))
 		return
+	} else if err := local.Check(share); err != nil {
+		s.stop(err)
+		return
 	}
 	s.outbox.update(func(r *report) { r.Step, r.Phase = order.Step, running })
-	local := &load.Local{Dialer: countingDialer{dialer, s.outbox}, CPU: s.agent.CPU}
 	done := make(chan error)
 	go func() { done <- local.Run(ctx, share, s.keep) }()
 	for finished := false; !finished; {
