@@ -2,6 +2,7 @@ package probe
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -19,6 +20,9 @@ import (
 // sortingDelay is how long packets wait to be written in the order of their
 // times: media is read some time after it arrived.
 const sortingDelay = time.Second
+
+// usualTTL stands in a capture where the system does not tell, as for what we send.
+const usualTTL = 64
 
 // taps shows an Endpoint's packets to the trace, the capture and the observer.
 type taps struct {
@@ -96,7 +100,7 @@ func (t *taps) sipTap() func(sip.Packet) {
 			t.trace.add(p)
 		}
 		if t.pcap != nil {
-			t.pcap.add(capture.Datagram{Time: p.Time, From: p.Source, To: p.Destination, Payload: p.Data})
+			t.pcap.add(capture.Datagram{Time: p.Time, From: p.Source, To: p.Destination, TTL: usualTTL, Payload: p.Data})
 		}
 	}
 }
@@ -107,7 +111,7 @@ func (t *taps) mediaTap(c *Call) func(media.Tapped) {
 	}
 	return func(p media.Tapped) {
 		if t.pcap != nil {
-			t.pcap.add(capture.Datagram{Time: t.origin.Add(p.At), From: p.From, To: p.To, TTL: p.TTL, TOS: p.TOS, Payload: bytes.Clone(p.Data)})
+			t.pcap.add(capture.Datagram{Time: t.origin.Add(p.At), From: p.From, To: p.To, TTL: cmp.Or(p.TTL, usualTTL), TOS: p.TOS, Payload: bytes.Clone(p.Data)})
 		}
 		if id := c.id.Load(); t.observer != nil && p.RTCP != nil && id != nil {
 			// By today's wall clock, which after months is no longer the origin's.
