@@ -20,7 +20,7 @@ const (
 	leastDistortion          = 0.06
 	mostDistortion           = 0.6
 	// frameCost is the evidence, in clearly damaged slices, that a dropout needs.
-	frameCost = 0.9
+	frameCost = 1.1
 
 	fullScale = 32000
 )

@@ -84,11 +84,17 @@ func (f *follower) swallowed(w *window, cell int) int {
 	at := w.position(cell)
 	before, known := f.heard.leastTransit(at-doubt-span, span)
 	after, alsoKnown := f.heard.leastTransit(at+doubt, span)
-	if !known || !alsoKnown || after-before < float64(skipped)*3/4 {
+	if !known || !alsoKnown {
 		return 0
 	}
-	if power(w.fetch(0, f.reference, at-lag-skipped-doubt, doubt)) < speechPower {
-		return 0
+	// Some of the frames may have gone earlier, in a pause.
+	frame := int64(f.tally.frame * sliceSamples)
+	lost := min(skipped, (int64(after-before)+frame/4)/frame*frame)
+	speech := 0
+	for _, p := range cellPowers(w.fetch(0, f.reference, at-lag-lost, int(max(0, lost)))) {
+		if p > speechPower {
+			speech += slicesPerCell
+		}
 	}
-	return int(skipped / sliceSamples)
+	return speech
 }
