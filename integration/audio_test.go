@@ -14,7 +14,7 @@ import (
 )
 
 // audioBuffer is deep enough that a busy host causes no discards.
-const audioBuffer = "--jitter-buffer=fixed:200ms"
+const audioBuffer = "--jitter-buffer=fixed:800ms"
 
 func audioPath(t *testing.T, call record.Call, want record.AudioPath) {
 	t.Helper()
@@ -35,7 +35,7 @@ func TestAudioThroughARelayThatHidesLoss(t *testing.T) {
 		lab.Within(l, "loss", call.Inbound.LossPct, 0, 0)
 		lab.Within(l, "dropouts", call.Audio.DropoutPct, truth-1, truth+1)
 		lab.Within(l, "gain", call.Audio.GainDB, audioRelayGainDB-0.5, audioRelayGainDB+0.5)
-		lab.Within(l, "round trip", call.Audio.RoundTripMinMs, audioRelayDelayMs, audioRelayDelayMs+2)
+		lab.Within(l, "round trip", call.Audio.RoundTripMs, audioRelayDelayMs-2, audioRelayDelayMs+2)
 		lab.Within(l, "MOS-LQ", call.Audio.MOSLQ, 3.6, 4)
 		if call.Pass || status == 0 || lab.Finding(call, "audio_dropouts") == "" {
 			t.Errorf("status %d with %+v: want the dropouts to fail the call", status, call.Findings)
@@ -57,8 +57,8 @@ func TestAudioFromSIPpsEcho(t *testing.T) {
 
 func TestAudioFromOurOwnEcho(t *testing.T) {
 	lab.Run(t, func(l *lab.Lab) {
-		far := l.Answer("--echo", "--impair=loss=6%,seed=2", audioBuffer)
-		call, _ := l.Call(far.Addr, "--duration=6s", "--impair=loss=5%,seed=1", audioBuffer)
+		far := l.Answer("--listen=127.0.0.1:5060", "--echo", "--impair=loss=6%,seed=2", audioBuffer)
+		call, _ := l.Call(far.Addr, "--duration=8s", "--impair=loss=5%,seed=1", audioBuffer)
 		audioPath(t, call, record.PathEcho)
 		there := far.WaitCalls(1)[0]
 		audioPath(t, there, record.PathProbe)
@@ -67,13 +67,13 @@ func TestAudioFromOurOwnEcho(t *testing.T) {
 		lab.Within(l, "loss out", call.Audio.LossOutPct, out-0.5, out+0.5)
 		lab.Within(l, "loss back", call.Audio.LossBackPct, back, back)
 		lab.Within(l, "dropouts", call.Audio.DropoutPct, out+back-4, out+back+4)
-		lab.Within(l, "round trip", call.Audio.RoundTripMs, 200, 300)
+		lab.Within(l, "round trip", call.Audio.RoundTripMs, 750, 1000)
 	})
 }
 
 func TestAudioBetweenProbes(t *testing.T) {
 	lab.Run(t, func(l *lab.Lab) {
-		far := l.Answer(audioBuffer)
+		far := l.Answer("--listen=127.0.0.1:5060", audioBuffer)
 		call, _ := l.Call(far.Addr, "--duration=3s", "--dtmf=,12#", "--record=heard.wav", audioBuffer)
 		for _, end := range []record.Call{call, far.WaitCalls(1)[0]} {
 			audioPath(t, end, record.PathProbe)

@@ -12,6 +12,7 @@ import (
 	"github.com/xrprobe/xrprobe/internal/testenv"
 	"github.com/xrprobe/xrprobe/internal/wav"
 	"github.com/xrprobe/xrprobe/media"
+	"github.com/xrprobe/xrprobe/voipmetrics"
 )
 
 const msec = time.Millisecond
@@ -127,6 +128,15 @@ func TestRelays(t *testing.T) {
 			r.plays = loop(speech.Callee(), len(name)*2460*ms, 20*rate)
 			r.check(t)
 		})
+	}
+}
+
+func TestSilenceScoresWorseThanConcealment(t *testing.T) {
+	for fill, concealment := range map[filling]voipmetrics.Concealment{
+		repeatPitch: voipmetrics.ConcealmentStandard, fillSilence: voipmetrics.ConcealmentDisabled,
+	} {
+		got, want := relay{loss: 0.05, fill: fill, delay: 400}.measure(t)
+		near(t, "MOS-LQ", got.MOSLQ, voipmetrics.Conditions{LossPct: want.dropoutPct, Concealment: concealment}.Score().MOSLQ, 0.15)
 	}
 }
 

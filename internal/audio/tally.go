@@ -56,12 +56,12 @@ type gap struct {
 // found again behind them, as only then is it known whether audio was harmed,
 // delayed, or replaced for good.
 type tally struct {
-	total    counts
-	gap      gap
-	anchored bool  // whether the gap began at an anchor
-	lag      int64 // at that anchor
-	inRun    bool
-	frame    int // slices in a frame
+	total           counts
+	gap             gap
+	anchored        bool  // whether the gap began at an anchor
+	lag             int64 // at that anchor
+	inRun, inSpeech bool  // of the last slice
+	frame           int   // slices in a frame
 
 	heard, original float64 // the energy of intact speech
 }
@@ -75,8 +75,8 @@ func (t *tally) add(s slice, gain float64, talking bool) {
 	if s.speech {
 		g.speech++
 	}
-	wasInRun := t.inRun
-	t.inRun = s.harmed && (s.judged || wasInRun)
+	wasInRun, wasInSpeech := t.inRun, t.inSpeech
+	t.inRun, t.inSpeech = s.harmed && (s.judged || wasInRun), s.speech
 	if !s.judged {
 		return
 	}
@@ -90,8 +90,8 @@ func (t *tally) add(s slice, gain float64, talking bool) {
 		return
 	case s.absent:
 		g.absent++
-	// Concealment fades to silence as well, but only after a while.
-	case s.heard < 2*s.noise+gain*s.original/100 && (!wasInRun || g.wrong == 0):
+	// Concealment is silent too, after a pause or once it has faded.
+	case s.heard < 2*s.noise+gain*s.original/100 && wasInSpeech && (!wasInRun || g.wrong == 0):
 		g.silent++
 	default:
 		g.wrong++
