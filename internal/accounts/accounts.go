@@ -9,6 +9,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/width"
+
 	"github.com/xrprobe/xrprobe/internal/textfile"
 )
 
@@ -101,14 +103,16 @@ func (l layout) account(r row) (Account, error) {
 
 var (
 	roundedNumber = regexp.MustCompile(`^\d([.,]\d+)?[eE]\+\d+$`)
+	groupedNumber = regexp.MustCompile(`^[1-9]\d{0,2}([.,]\d{3})+([.,]00?)?$`)
 	spacedNumber  = regexp.MustCompile(`^\+?\d+([ \x{a0}]\d+)+$`)
 	wholeDecimal  = regexp.MustCompile(`^(\+?\d+)[.,]00?$`)
 )
 
 // plainName undoes what people and spreadsheets do to a number: the marks that
-// keep its leading zero or plus, spaces for legibility, and a ".0".
+// keep its leading zero or plus, spaces for legibility, a ".0", and
+// full-width digits.
 func plainName(cell string) string {
-	cell = strings.TrimSpace(cell)
+	cell = width.Fold.String(strings.TrimSpace(cell))
 	if inner, ok := strings.CutPrefix(cell, `="`); ok {
 		cell = strings.TrimSuffix(inner, `"`)
 	}
@@ -128,6 +132,10 @@ func (c column) check(cell string) error {
 		return errors.New("holds a line break or a control character: is a closing quote missing?")
 	case roundedNumber.MatchString(cell):
 		return errors.New("is a number that a spreadsheet has rounded, like 4.9E+11: format the column as text and enter it again")
+	case c != password && groupedNumber.MatchString(cell):
+		return errors.New("is a number with its thousands set apart, like 1,001: format the column as text")
+	case c != password && cell != "" && !strings.ContainsFunc(cell, isAlphanumeric):
+		return errors.New("has no letter or digit: remove the row if it is no account")
 	case c != password && strings.ContainsFunc(cell, unicode.IsSpace):
 		return errors.New("holds a space: is this row a note, or are the columns in another order?")
 	}

@@ -38,7 +38,7 @@ func TestAsPeopleSaveIt(t *testing.T) {
 		"a title and empty rows":  "Lab accounts, March;;\n;;\nUser;Password;Target\n0101;secret;+4930123\n\n;;\n102;pä55;sip:b@pbx;;\n",
 		"another order, and more": "Name,TARGET,User Name,Secret\nFront desk,+4930123,0101,secret\nHall,sip:b@pbx,102,pä55\n",
 		"padded and quoted":       "user, password, target\n 0101 , \"secret\", +49 30 123\n\"102\",pä55 ,\"sip:b@pbx\"\n",
-		"numbers kept as text":    "user,password,target\n\"=\"\"0101\"\"\",secret,'+4930123\n102.0,pä55,sip:b@pbx\n",
+		"numbers kept as text":    "user,password,target\n\"=\"\"0101\"\"\",secret,'+4930123\n１02.0,pä55,sip:b@pbx\n",
 		"two files joined":        "# lab\nuser,password,target\n0101,secret,+4930123\nuser,password,target\n102,pä55,sip:b@pbx\n",
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -75,6 +75,8 @@ func TestRefusalsNameTheLineAndNoPassword(t *testing.T) {
 		"a comma in the password": {header + "1,x,2\n\n1,a,hunter2,2", "line 4: 4 values for 3 columns"},
 		"an open quote":           {header + "1,\"hunter2,2\n3,x,4\n", "line 2: the password holds a line break"},
 		"a rounded number":        {header + "1,hunter2,4.93012E+11", "line 2: the target is a number that a spreadsheet has rounded"},
+		"thousands set apart":     {header + "1.001,hunter2,2", "line 2: the user is a number with its thousands"},
+		"a rule under the header": {header + "-,-,-\n1,hunter2,2", "line 2: the user has no letter or digit"},
 		"no user":                 {header + ",hunter2,2", "line 2: the user is missing"},
 		"a note at the foot":      {header + "1,hunter2,2\nTotal: 1 account", "line 3: the user holds a space"},
 		"a long cell":             {header + "1,hunter2," + strings.Repeat("9", 600), "line 2: the target is longer than 512 bytes"},

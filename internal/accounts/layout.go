@@ -91,9 +91,11 @@ func readHeader(cells []string) (columns []column, score int) {
 	return columns, score
 }
 
+func isAlphanumeric(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) }
+
 func normalize(heading string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+		if isAlphanumeric(r) {
 			return unicode.ToLower(r)
 		}
 		return -1

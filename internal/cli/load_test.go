@@ -13,6 +13,7 @@ import (
 	"github.com/xrprobe/xrprobe/internal/accounts"
 	"github.com/xrprobe/xrprobe/internal/fleet"
 	"github.com/xrprobe/xrprobe/internal/settings"
+	"github.com/xrprobe/xrprobe/internal/testenv"
 )
 
 func parseLoadCalls(t *testing.T, args ...string) (*loadCallFlags, *pflag.FlagSet) {
@@ -94,5 +95,20 @@ func TestJobCannotMakeAnAgentReadAFile(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), "takes no --"+name) {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+func TestExampleLoadConfiguration(t *testing.T) {
+	t.Chdir(testenv.ModuleRoot(t))
+	file, err := settings.Load("configs/load.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := file.Apply(newLoadCommand().Flags()); err != nil {
+		t.Error(err)
+	}
+	f, _ := parseLoadCalls(t)
+	if calls, err := f.read([]string{"pbx.example.com"}, "configs/accounts.csv"); err != nil || len(calls.accounts) != 3 {
+		t.Errorf("%+v, %v", calls, err)
 	}
 }

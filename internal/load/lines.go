@@ -37,9 +37,9 @@ func (p progress) lines(style screen.Style, plan Plan, rate float64) []string {
 	}
 	lines = append(lines,
 		row("Failed", "%s", failures),
-		row("Set-up", "p50 %s, p95 %s", screen.Millis(p.ended.SetupP50Ms), screen.Millis(p.ended.SetupP95Ms)),
-		row("Ended", "%s", quality(p.ended)),
-		row("Up now", "%s (a sample of %d)", quality(p.sampled()), len(p.Samples)),
+		style.Dim(fmt.Sprintf("%10s"+figuresFormat, "", "set-up p50", "p95", "MOS p50", "p5", "loss", "")),
+		row("Ended", "%s", figures(p.ended, "")),
+		row("Up now", "%s", figures(p.sampled(), fmt.Sprintf("%d sampled", len(p.Samples)))),
 		row("Probe", "%s: %s", health, p.Health.Figures()),
 	)
 	agents := slices.Clone(p.Agents)
@@ -91,7 +91,7 @@ func (p progress) clock() string {
 func (p progress) stage(plan Plan) string {
 	switch {
 	case p.stopping:
-		return "hanging up"
+		return "hanging up; Ctrl-C again quits at once"
 	case p.level > 0:
 		return fmt.Sprintf("trying %d calls at once", p.level)
 	case p.Placed == plan.Calls && plan.Calls > 0, p.elapsed >= plan.For && plan.For > 0:
@@ -116,19 +116,36 @@ func (p progress) failureList() string {
 
 // sampled gives the quality of the calls that are up, which no Record has yet.
 func (p progress) sampled() (s summary.Slice) {
-	var scores []float64
+	var scores, setups []float64
 	var lost, expected int64
 	for _, sample := range p.Samples {
 		lost, expected = lost+sample.Lost, expected+sample.Expected
 		if sample.MOS != nil {
 			scores = append(scores, *sample.MOS)
 		}
+		if sample.SetupMs != nil {
+			setups = append(setups, *sample.SetupMs)
+		}
 	}
-	if slices.Sort(scores); len(scores) > 0 {
-		s.MOSP5, s.MOSP50 = &scores[(len(scores)-1)/20], &scores[(len(scores)-1)/2]
-	}
+	s.MOSP5, s.MOSP50 = percentile(scores, 5), percentile(scores, 50)
+	s.SetupP50Ms, s.SetupP95Ms = percentile(setups, 50), percentile(setups, 95)
 	s.LossPct = record.Percent(lost, expected)
 	return s
+}
+
+// percentile is by nearest rank, as the summary's are.
+func percentile(values []float64, p int) *float64 {
+	if len(values) == 0 {
+		return nil
+	}
+	return &slices.Sorted(slices.Values(values))[(p*len(values)-1)/100]
+}
+
+const figuresFormat = "%10s%10s%10s%7s%9s  %s"
+
+func figures(s summary.Slice, remark string) string {
+	return fmt.Sprintf(figuresFormat, screen.Millis(s.SetupP50Ms), screen.Millis(s.SetupP95Ms),
+		screen.MOS(s.MOSP50), screen.MOS(s.MOSP5), screen.Percent(s.LossPct), remark)
 }
 
 func quality(s summary.Slice) string {

@@ -40,13 +40,14 @@ type Status struct {
 
 // Sample is the quality so far of a call that is up.
 type Sample struct {
+	SetupMs  *float64 `json:"setup_ms"`
 	MOS      *float64 `json:"mos"`
 	Expected int64    `json:"expected"`
 	Lost     int64    `json:"lost"`
 }
 
 func sampleOf(c record.Call) Sample {
-	s := Sample{MOS: c.Inbound.MOSCQ}
+	s := Sample{SetupMs: c.SIP.AnswerMs, MOS: c.Inbound.MOSCQ}
 	if out := c.Outbound.MOSCQ; out != nil && (s.MOS == nil || *out < *s.MOS) {
 		s.MOS = out
 	}

@@ -73,9 +73,6 @@ func (v *View) show(t *Test, done <-chan struct{}) {
 		p := t.progress()
 		rate := meter.read(p.elapsed, p.earlier+p.Placed)
 		v.mu.Lock()
-		if p.stopping && !before.stopping {
-			v.block = screen.NewBlock(v.w) // the reply to Ctrl-C has moved the cursor
-		}
 		for _, step := range p.steps[len(before.steps):] {
 			v.block.Clear()
 			fmt.Fprintln(v.w, stepLine(step))
