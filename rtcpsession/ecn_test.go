@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrprobe/xrprobe/internal/testenv"
 	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 	"github.com/xrprobe/xrprobe/sdpxr"
 )
@@ -131,12 +132,12 @@ func TestCountersAreExactPastTheirWrap(t *testing.T) {
 }
 
 func TestEarlyFeedback(t *testing.T) {
-	header := fromHex("88cd0007 0b0b0b0b 0a0a0a0a")
+	header := testenv.Hex(t, "88cd0007 0b0b0b0b 0a0a0a0a")
 	allCE := func(int64, xr.ECN) (int, xr.ECN) { return 1, xr.CE }
 	t.Run("follows the first mark at once", func(t *testing.T) {
 		c := ecnCall(1, allOfECN)
 		c.run(2*ptime, clean)
-		want := slices.Concat(header, fromHex("0000ff79 00000001 00000000 0000 0001 0000 0000"))
+		want := slices.Concat(header, testenv.Hex(t, "0000ff79 00000001 00000000 0000 0001 0000 0000"))
 		if len(c.reports) != 1 || !bytes.HasSuffix(c.reports[0], want) || marksOf(c.sender, 80) != 80 {
 			t.Errorf("got %x, want one compound that ends in %x", c.reports, want)
 		}

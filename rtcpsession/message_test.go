@@ -1,16 +1,13 @@
 package rtcpsession
 
 import (
-	"encoding/hex"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
+	"github.com/xrprobe/xrprobe/internal/testenv"
 	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 )
-
-func fromHex(text string) []byte { return must(hex.DecodeString(strings.ReplaceAll(text, " ", ""))) }
 
 func TestOneBadPacketNeverCostsTheRest(t *testing.T) {
 	rr, voip := report(t, peerSSRC, block(250, 3, 3)), metrics(t, peerSSRC, ourSSRC, 41)
@@ -34,7 +31,7 @@ func TestOneBadPacketNeverCostsTheRest(t *testing.T) {
 		"a length that stops too early": "80cc0001 0b0b0b0b 41424344 45464748",
 	} {
 		t.Run(name, func(t *testing.T) {
-			b := fromHex(bad)
+			b := testenv.Hex(t, bad)
 			for _, datagram := range [][]byte{slices.Concat(b, rr, voip), slices.Concat(rr, b, voip), slices.Concat(rr, voip, b, []byte{1})} {
 				s := hearing(peerSSRC)
 				s.Receive(5*time.Second, datagram, sentBy(5*time.Second))
@@ -48,7 +45,7 @@ func TestOneBadPacketNeverCostsTheRest(t *testing.T) {
 
 func TestBadBlocksAndPaddingAroundAGoodBlock(t *testing.T) {
 	good := xr.AppendVoIPMetrics(nil, xr.VoIPMetrics{SSRC: ourSSRC, MOSLQ: 41})
-	datagram := slices.Concat(fromHex("a0cf000f 0b0b0b0b 07000001 0a0a0a0a 63000000"), good, fromHex("00000000 00000008"))
+	datagram := slices.Concat(testenv.Hex(t, "a0cf000f 0b0b0b0b 07000001 0a0a0a0a 63000000"), good, testenv.Hex(t, "00000000 00000008"))
 	s := hearing(peerSSRC)
 	s.Receive(0, datagram, Sent{})
 	if p := s.Peer(); outcomeOf(p).mos != 4.1 || !slices.Equal(p.BlockTypes, []xr.BlockType{7, 99}) {

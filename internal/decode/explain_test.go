@@ -11,6 +11,7 @@ import (
 
 	"github.com/xrprobe/xrprobe/internal/compound"
 	"github.com/xrprobe/xrprobe/internal/draft"
+	"github.com/xrprobe/xrprobe/internal/testenv"
 	"github.com/xrprobe/xrprobe/rtcpsession"
 	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 	"github.com/xrprobe/xrprobe/sdpxr"
@@ -21,18 +22,9 @@ const (
 	goodVoIP   = "07000008 00000002 0c0d5509 00780104 00500046 eec47f10 527f2927 f500003c 0050012c"
 )
 
-func fromHex(t testing.TB, text string) []byte {
-	t.Helper()
-	data, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return data
-}
-
 // packet is the hex of a packet from SSRC 1, with its length filled in.
 func packet(t testing.TB, header, rest string) string {
-	data := fromHex(t, header+"0000 00000001"+rest)
+	data := testenv.Hex(t, header+"0000 00000001"+rest)
 	compound.End(data)
 	return hex.EncodeToString(data)
 }
@@ -78,7 +70,7 @@ func TestFieldsHaveTheirUnits(t *testing.T) {
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			got := printed(t, Explain(fromHex(t, c.hex), Options{Dialect: c.dialect}))
+			got := printed(t, Explain(testenv.Hex(t, c.hex), Options{Dialect: c.dialect}))
 			for _, want := range c.want {
 				if !strings.Contains(got, want) {
 					t.Errorf("no %q in: %s", want, got)
@@ -133,7 +125,7 @@ func TestEachBreachIsNamed(t *testing.T) {
 		"multiple of 5":                 block("0d000001 00000002"),
 	} {
 		t.Run(want, func(t *testing.T) {
-			d := Explain(fromHex(t, text), Options{})
+			d := Explain(testenv.Hex(t, text), Options{})
 			if len(d.Breaches) != 1 || !strings.Contains(d.Breaches[0].Message, want) || !strings.Contains(printed(t, d), want) {
 				t.Errorf("got %+v", d.Breaches)
 			}
@@ -158,7 +150,7 @@ func TestOurOwnReportsBreakNoRule(t *testing.T) {
 
 func TestLongRunsAreBounded(t *testing.T) {
 	longest := strings.Repeat("01000005 00000002 0000fffd 7fff7fff 7fff7fff 40010000", 2700)
-	d := Explain(fromHex(t, packet(t, "80cf", longest)), Options{})
+	d := Explain(testenv.Hex(t, packet(t, "80cf", longest)), Options{})
 	first := d.Packets[0].Parts[0]
 	if !slices.Equal(first.Runs, []Run{{0, 65532, 65533, "received"}}) || !strings.Contains(strings.Join(d.Notes, ""), "Only the first") {
 		t.Errorf("got %v and %v", first.Runs, d.Notes)
@@ -167,8 +159,8 @@ func TestLongRunsAreBounded(t *testing.T) {
 
 func FuzzExplain(f *testing.F) {
 	f.Add(ourOwnCompound(), uint8(0))
-	f.Add(fromHex(f, packet(f, "80c9", "00070002 4d494e43 01020304 04900005 00000002 00000005 00000069 00000003 3c403e01")), uint8(1))
-	f.Add(fromHex(f, packet(f, "80cd", "40000006 0c0d0078 5501fe09 00500046 ec20c410 527f2927 f5030507")), uint8(2))
+	f.Add(testenv.Hex(f, packet(f, "80c9", "00070002 4d494e43 01020304 04900005 00000002 00000005 00000069 00000003 3c403e01")), uint8(1))
+	f.Add(testenv.Hex(f, packet(f, "80cd", "40000006 0c0d0078 5501fe09 00500046 ec20c410 527f2927 f5030507")), uint8(2))
 	f.Fuzz(func(t *testing.T, datagram []byte, dialect uint8) {
 		d := Explain(datagram, Options{Dialect: draft.Dialect(dialect % 3)})
 		if text := printed(t, d); strings.ContainsAny(text, "\x1b\x00") || strings.Contains(text, "%!") && !slices.Contains(datagram, '!') {

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"strings"
 	"testing"
+
+	"github.com/xrprobe/xrprobe/internal/testenv"
 )
 
 // sample ends in "abcd", so that the text column of a dump's last line looks like hex.
@@ -40,7 +42,7 @@ var pastes = map[string]string{
 func TestPacketsAsPeoplePasteThem(t *testing.T) {
 	for name, paste := range pastes {
 		t.Run(name, func(t *testing.T) {
-			if got, _, err := Read(strings.NewReader(paste)); err != nil || !bytes.Equal(got, fromHex(t, sample)) {
+			if got, _, err := Read(strings.NewReader(paste)); err != nil || !bytes.Equal(got, testenv.Hex(t, sample)) {
 				t.Errorf("got %x, %v", got, err)
 			}
 		})

@@ -2,7 +2,6 @@ package draft_test
 
 import (
 	"bytes"
-	"encoding/hex"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/xrprobe/xrprobe/internal/compound"
 	"github.com/xrprobe/xrprobe/internal/draft"
+	"github.com/xrprobe/xrprobe/internal/testenv"
 	"github.com/xrprobe/xrprobe/rtcpsession"
 )
 
@@ -21,17 +21,8 @@ const (
 	newVoIP     = "07000008 00000002 0c0d5509 007801fe 00500046 7f7f7f10 527f2927 c0000000 00000000"
 )
 
-func fromHex(t testing.TB, text string) []byte {
-	t.Helper()
-	data, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return data
-}
-
 func packet(t testing.TB, header, rest string) []byte {
-	data := fromHex(t, header+"0000 00000001"+rest)
+	data := testenv.Hex(t, header+"0000 00000001"+rest)
 	compound.End(data)
 	return data
 }
@@ -65,8 +56,8 @@ func TestTranslate(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			report := fromHex(t, rr)
-			datagram := append(fromHex(t, rr), packet(t, "80cd", c.old)...)
+			report := testenv.Hex(t, rr)
+			datagram := append(testenv.Hex(t, rr), packet(t, "80cd", c.old)...)
 			if c.dialect == draft.Draft2000 {
 				datagram = packet(t, "81c9", reportBlock+c.old)
 				report = bytes.Clone(datagram)

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/pion/rtcp"
+
+	"github.com/xrprobe/xrprobe/internal/testenv"
 )
 
 var (
@@ -91,7 +93,7 @@ func TestBlocksAreReadBack(t *testing.T) {
 		"VoIP metrics":                 {AppendVoIPMetrics(nil, someMetrics), someMetrics},
 		"ECN summary":                  {AppendECNSummary(nil, ecn), []ECNSummary{ecn}},
 		"ECN summary as RFC 6679 draws it": {
-			fromHex(t, "0d000005 00000001 00000002 00000003 0004 0005 0006 0007"), []ECNSummary{ecn},
+			testenv.Hex(t, "0d000005 00000001 00000002 00000003 0004 0005 0006 0007"), []ECNSummary{ecn},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -118,7 +120,7 @@ func TestBrokenBlocksAreRefused(t *testing.T) {
 		"ECN summary of four words":  {"0d000004" + zeros(4), "multiple of 5"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if _, err := parse(only(t, fromHex(t, c.wire))); err == nil || !strings.Contains(err.Error(), c.want) {
+			if _, err := parse(only(t, testenv.Hex(t, c.wire))); err == nil || !strings.Contains(err.Error(), c.want) {
 				t.Errorf("got %v, want an error with %q", err, c.want)
 			}
 		})

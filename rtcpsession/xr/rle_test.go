@@ -1,21 +1,12 @@
 package xr
 
 import (
-	"encoding/hex"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"testing"
-)
 
-func fromHex(t testing.TB, text string) []byte {
-	t.Helper()
-	data, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return data
-}
+	"github.com/xrprobe/xrprobe/internal/testenv"
+)
 
 // only returns the single block in data.
 func only(t testing.TB, data []byte) Block {
@@ -47,7 +38,7 @@ func TestLossRLEExamplesOfTheRFC(t *testing.T) {
 		{"thinned by four", "fde0 0000", 2, []uint16{13844, 13864}, 11, true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			contents := fromHex(t, "00000007 35fd 362a"+c.chunks)
+			contents := testenv.Hex(t, "00000007 35fd 362a"+c.chunks)
 			rle, err := ParseRLE(Block{TypeLossRLE, c.thinning, contents})
 			if err != nil {
 				t.Fatal(err)
@@ -129,7 +120,7 @@ func TestECNRLEPacksTwoBitsForEachPacket(t *testing.T) {
 	marks := []ECN{ECT0, CE, NotECT, ECT1, ECT0, ECT0, ECT0, CE}
 	got := AppendECNRLE(nil, TypeECNRLE, Span{SSRC: 7, Begin: 0, End: 8}, func(seq uint16) ECN { return marks[seq] })
 	// 1 10 11 00 01 10 10 10 1, and then the last packet's low bit as a run.
-	if want := fromHex(t, "fe000003 00000007 0000 0008 d8d5 4001"); !slices.Equal(got, want) {
+	if want := testenv.Hex(t, "fe000003 00000007 0000 0008 d8d5 4001"); !slices.Equal(got, want) {
 		t.Errorf("got %x, want %x", got, want)
 	}
 }
