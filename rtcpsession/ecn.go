@@ -107,6 +107,8 @@ type marker struct {
 	base ecnAccount
 	// suspect says that probes vanished, and that the pause is to confirm it.
 	suspect bool
+	// lossy says that a pause has shown the path to lose packets anyway.
+	lossy bool
 }
 
 func (m *marker) configure(e sdpxr.ECN) {
@@ -192,7 +194,7 @@ func (m *marker) step(recent ecnAccount) bool {
 	case state == probing && recent.marked >= enoughMarks:
 		// No probe arrived. That is their own fault only if the others did.
 		m.suspect = recent.lost() <= recent.marked+recent.plain/(2*probeEvery)
-		if m.suspect {
+		if m.suspect && !m.lossy {
 			m.path = ECNBlocked
 		}
 		m.enter(pausing)
@@ -204,10 +206,11 @@ func (m *marker) step(recent ecnAccount) bool {
 	case state == pausing && recent.marked > recent.plain/probeEvery:
 		// These packets are mostly from before the pause.
 	case state == pausing && m.suspect && recent.lost()-recent.marked <= recent.plain/(2*probeEvery):
+		m.path = ECNBlocked
 		m.enter(gaveUp)
 	case state == pausing:
 		if m.suspect {
-			m.path = ECNUnknown
+			m.path, m.lossy = ECNUnknown, true
 		}
 		m.enter(probing)
 	}

@@ -93,9 +93,10 @@ func TestHeavyLossIsNotBlamedOnECN(t *testing.T) {
 	for seed := range uint64(50) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		c := ecnCall(seed, allOfECN)
-		c.run(30*time.Second, func(int64, xr.ECN) (int, xr.ECN) { return min(random.IntN(3), 1), xr.NotECT })
-		if got := c.sender.Totals().Path; got != ECNUnknown {
-			t.Errorf("seed %d: a path that clears marks and loses a third of all packets is %v", seed, got)
+		oneIn := []int{3, 7}[seed%2]
+		c.run(2*time.Minute, func(int64, xr.ECN) (int, xr.ECN) { return min(random.IntN(oneIn), 1), xr.NotECT })
+		if got := c.sender.Totals().Path; got != ECNUnknown && got != ECNBleached {
+			t.Errorf("seed %d: a path that clears marks and loses 1 packet in %d is %v", seed, oneIn, got)
 		}
 	}
 }

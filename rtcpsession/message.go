@@ -7,8 +7,11 @@ import (
 	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 )
 
-// maxSenders bounds the senders that one datagram may speak for.
-const maxSenders = 32
+const (
+	// maxSenders bounds the senders that one datagram may speak for.
+	maxSenders  = 32
+	usualBlocks = 8
+)
 
 // Message is all that one sender says in a compound packet. It points into the
 // datagram. Hand it to a [Reader] to learn what it says about a stream.
@@ -79,6 +82,9 @@ func (l *messageList) read(p compound.Packet) {
 		}
 	case rtcp.TypeExtendedReport:
 		m := l.from(ssrc)
+		if m.Blocks == nil {
+			m.Blocks = make([]xr.Block, 0, usualBlocks)
+		}
 		for b, err := range xr.Blocks(rest) {
 			if err == nil {
 				m.Blocks = append(m.Blocks, b)

@@ -1,6 +1,8 @@
 package rtcpsession
 
 import (
+	"bytes"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -90,5 +92,22 @@ func BenchmarkReceive(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		c.sender.Receive(c.reportTimes[last], c.reports[last], sentBy(c.reportTimes[last]))
+	}
+}
+
+func BenchmarkReceiveBySize(b *testing.B) {
+	for name, unit := range map[string]string{
+		"reports": "81c90007 0b0b0b0b 0a0a0a0a 00000000 0000ff80 00000000 00000000 00000000",
+		"junk":    "00000000 80cc0000 80cc0000 80cc0000 80cc0000 80cc0000 80cc0000 80cc0000",
+	} {
+		for _, size := range []int{1200, 12000} {
+			b.Run(fmt.Sprint(name, "/", size), func(b *testing.B) {
+				s, datagram := hearing(peerSSRC), bytes.Repeat(testenv.Hex(b, unit), size/32)
+				b.ReportAllocs()
+				for b.Loop() {
+					s.Receive(time.Second, datagram, sentBy(time.Second))
+				}
+			})
+		}
 	}
 }

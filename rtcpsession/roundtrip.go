@@ -17,6 +17,10 @@ const (
 	// roundingSlack is how far below zero a peer that counts in milliseconds can
 	// take a short round trip.
 	roundingSlack = 2 * time.Millisecond
+	// A peer that gives its delay in seconds or milliseconds, or as a constant 1,
+	// always seems to answer within hastyDelay, and seconds away.
+	hastyDelay     = 100 * time.Millisecond
+	suspiciousTrip = time.Second
 )
 
 // roundTrips measures round-trip time from the echoes of timestamps that the
@@ -31,6 +35,8 @@ type roundTrips struct {
 	micros         [tripsKept]uint32
 	kept, halvings uint8
 	count          uint32
+	// The peer's delays have been seen to be real, or to be wrong.
+	proven, doubted bool
 }
 
 func (r *roundTrips) sent(ntp xr.NTP, now time.Duration) {
@@ -50,6 +56,11 @@ func (r *roundTrips) echoed(now time.Duration, middle uint32, delay xr.Delay) bo
 	}
 	trip := now - r.sentAt[i] - delay.Duration()
 	if trip < -roundingSlack || trip > maxRoundTrip {
+		return false
+	}
+	r.proven = r.proven || delay.Duration() >= hastyDelay
+	if !r.proven && (r.doubted || trip > suspiciousTrip) {
+		*r = roundTrips{middles: r.middles, sentAt: r.sentAt, stamps: r.stamps, doubted: true}
 		return false
 	}
 	r.add(max(trip, 0))

@@ -46,6 +46,17 @@ func TestRoundTripIsValidated(t *testing.T) {
 	}
 }
 
+func TestDelayInTheWrongUnitGivesNoRoundTrip(t *testing.T) {
+	s := hearing(peerSSRC)
+	for i, held := range []time.Duration{400 * time.Millisecond, 3 * time.Second, 700 * time.Millisecond} {
+		now := time.Duration(i+1) * 5 * time.Second
+		echo(t, s, now+held, stamp(t, s, now), held*1000/65536)
+	}
+	if p := s.Peer(); p.RoundTrip.Known || p.MedianRoundTrip.Known {
+		t.Errorf("got %+v and %+v", p.RoundTrip, p.MedianRoundTrip)
+	}
+}
+
 func TestReceiverLearnsTheRoundTripFromDLRR(t *testing.T) {
 	receiver, sender := newSession(ourSSRC, 1, everything()), newSession(peerSSRC, 2, everything())
 	question := receiver.AppendReport(nil, time.Second, Sent{}, Reception{})
