@@ -190,7 +190,7 @@ func (a *Agent) TLSAddr() netip.AddrPort { return a.tlsAddr }
 // to their peers. Hang up and unregister first.
 func (a *Agent) Close() error {
 	a.mu.Lock()
-	if a.ctx.Err() != nil {
+	if a.closed() {
 		a.mu.Unlock()
 		return nil
 	}
@@ -217,6 +217,8 @@ func (a *Agent) Close() error {
 	a.workers.Wait()
 	return err
 }
+
+func (a *Agent) closed() bool { return a.ctx.Err() != nil }
 
 // keepHouse does all periodic work, so that an idle agent wakes rarely.
 func (a *Agent) keepHouse() {

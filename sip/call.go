@@ -98,7 +98,7 @@ func (a *Agent) newCall(callID, tag string) *Call {
 func (a *Agent) add(c *Call) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.ctx.Err() != nil || a.calls[c.tag] != nil {
+	if a.closed() || a.calls[c.tag] != nil {
 		return false
 	}
 	a.calls[c.tag] = c

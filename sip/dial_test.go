@@ -80,6 +80,7 @@ func TestDial(t *testing.T) {
 		invite := w.peer.Expect("INVITE")
 		text := w.peer.Reply(invite, "200 OK", "v=a")
 		ack := w.peer.Expect("ACK")
+		w.must(at.wait())
 		w.peer.Send(agentAddr, text)
 		equal(w, w.peer.ExpectNext("ACK").Text, ack.Text)
 		other := w.newPeer("192.0.2.3:5060")

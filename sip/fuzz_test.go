@@ -67,7 +67,7 @@ func FuzzAgent(f *testing.F) {
 			}
 			at.cancel()
 			<-at.done
-			<-hangUp(call)
+			_ = call.Hangup(t.Context()) // it must return, however
 		})
 	})
 }

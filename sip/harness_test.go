@@ -183,7 +183,7 @@ func (r *recent[K, V]) size() int {
 	return len(r.young) + len(r.old)
 }
 
-func wantError(t testing.TB, err error, kind Kind, parts ...string) *Error {
+func wantError(t testing.TB, err error, kind Kind, parts ...string) Response {
 	t.Helper()
 	e, ok := errors.AsType[*Error](err)
 	if !ok || e.Kind != kind {
@@ -194,7 +194,7 @@ func wantError(t testing.TB, err error, kind Kind, parts ...string) *Error {
 			t.Errorf("no %q in %q", part, e)
 		}
 	}
-	return e
+	return e.Response
 }
 
 func equal[T comparable](t testing.TB, got, want T) {
@@ -266,7 +266,7 @@ type datagram struct {
 }
 
 func (w *world) socket(addr string) *memorySocket {
-	s := &memorySocket{world: w, addr: netip.MustParseAddrPort(addr), inbox: make(chan datagram, 1<<13), closed: make(chan struct{})}
+	s := &memorySocket{world: w, addr: netip.MustParseAddrPort(addr), inbox: make(chan datagram, 1<<11), closed: make(chan struct{})}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.sockets[s.addr] = s

@@ -14,7 +14,8 @@ var (
 	answer = (*Incoming).Answer
 )
 
-func dawdle(in *Incoming, _ context.Context) error {
+// dawdle is a step that outwaits the caller.
+var dawdle = func(in *Incoming, _ context.Context) error {
 	<-in.Call().Done()
 	return nil
 }

@@ -123,7 +123,7 @@ func (a *Agent) inUse(s *stream) bool {
 func (a *Agent) linkLost(to hop) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if l := a.links[to]; l != nil && a.ctx.Err() == nil {
+	if l := a.links[to]; l != nil && !a.closed() {
 		if to.transport != UDP {
 			l.public = netip.AddrPort{}
 		}
@@ -157,7 +157,7 @@ func (a *Agent) learnAddress(f flow, res *message) {
 	if port, err := strconv.ParseUint(param(res.via, "rport"), 10, 16); err == nil && port != 0 {
 		seen = netip.AddrPortFrom(seen.Addr(), uint16(port))
 	}
-	if public := a.config.PublicAddress; !seen.IsValid() || public.IsValid() && seen.Addr() != public {
+	if public := a.config.PublicAddress; !seen.IsValid() || public.BitLen() == seen.Addr().BitLen() && seen.Addr() != public {
 		return // the user's word stands
 	}
 	a.mu.Lock()
@@ -170,7 +170,7 @@ func (a *Agent) learnAddress(f flow, res *message) {
 // viaAddress is our address on a flow, before any peer has corrected it. Over
 // TCP and TLS it is that of the connection, so that the peer sends on it.
 func (a *Agent) viaAddress(f flow) netip.AddrPort {
-	if public := a.config.PublicAddress; public.IsValid() {
+	if public := a.config.PublicAddress; public.BitLen() == f.local.Addr().BitLen() {
 		return netip.AddrPortFrom(public, f.local.Port())
 	}
 	return netip.AddrPortFrom(f.local.Addr().WithZone(""), f.local.Port())

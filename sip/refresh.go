@@ -89,8 +89,8 @@ func (r *Registration) granted(res *message) {
 		r.failed(errResponse(Rejected, res, "it granted no time; look at the registrar's log"))
 		return
 	}
-	if !r.State().Registered {
-		r.agent.log.Debug("registered", "address", r.client.self.String(), "for", lifetime)
+	if r.State().Err != nil {
+		r.agent.log.Info("registered again", "address", r.client.self.String())
 	}
 	r.backoff = 0
 	r.publish(func(s *RegistrationState) { s.Err, s.Expires = nil, res.at.Add(lifetime) })

@@ -77,7 +77,7 @@ func (a *Agent) Register(account Account, allow Policy) (*Registration, error) {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.ctx.Err() != nil {
+	if a.closed() {
 		return nil, errClosed()
 	}
 	a.registrations[r] = struct{}{}

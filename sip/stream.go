@@ -65,7 +65,7 @@ func (a *Agent) admit(conn net.Conn, t Transport) bool {
 	from := addrPort(conn.RemoteAddr())
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.ctx.Err() != nil || len(a.streams)-len(a.outbound) >= maxStreams || a.inbound[from.Addr()] >= maxStreamsPerSource {
+	if a.closed() || len(a.streams)-len(a.outbound) >= maxStreams || a.inbound[from.Addr()] >= maxStreamsPerSource {
 		return false
 	}
 	a.inbound[from.Addr()]++
@@ -78,7 +78,7 @@ func (a *Agent) admit(conn net.Conn, t Transport) bool {
 // connect returns the connection to a hop. Callers at the same time share one attempt.
 func (a *Agent) connect(ctx context.Context, to hop) (*stream, error) {
 	a.mu.Lock()
-	if a.ctx.Err() != nil {
+	if a.closed() {
 		a.mu.Unlock()
 		return nil, errClosed()
 	}

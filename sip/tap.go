@@ -1,6 +1,7 @@
 package sip
 
 import (
+	"bytes"
 	"net/netip"
 	"regexp"
 	"time"
@@ -16,19 +17,35 @@ type Packet struct {
 	Time                time.Time
 }
 
-var secrets = []*regexp.Regexp{
-	regexp.MustCompile(`(?i)\bresponse\s*=\s*"?([^",\s]+)`),
-	regexp.MustCompile(`(?i)\binline:([^|;\s]+)`),
-	regexp.MustCompile(`(?im)^(?:proxy-)?authorization\s*:\s*(?:basic|bearer)\s+(\S+)`),
-	regexp.MustCompile(`(?m)^(?:k=\w+:|a=key-mgmt:\w+ )(\S+)`),
+// secrets match in lower case. The keyword spares most messages the pattern.
+var secrets = []struct {
+	keyword string
+	pattern *regexp.Regexp
+}{
+	{"authorization", regexp.MustCompile(`response\s*=\s*"?([^\s",]+)`)},
+	{"authorization", regexp.MustCompile(`authorization\s*:\s*(?:basic|bearer)\s+(\S+)`)},
+	{"rspauth", regexp.MustCompile(`rspauth\s*=\s*"?([^\s",]+)`)},
+	{"inline:", regexp.MustCompile(`inline:\s*([^|\s;]+)`)}, // RFC 4568
+	{"\nk=", regexp.MustCompile(`\nk=\w+:([^\r\n]+)`)},
+	{"a=key-mgmt:", regexp.MustCompile(`a=key-mgmt:\s*\w+ ([^\r\n]+)`)},
+	{"a=ice-pwd:", regexp.MustCompile(`a=ice-pwd:([^\r\n]+)`)},
+	{"@", regexp.MustCompile(`sips?:[^\s:@<>;,\[]+:([^\s@<>;,]+)@`)},
 }
 
-// Redact returns a copy of a SIP message with digest responses, tokens and
+// Redact returns a copy of a SIP message with digests, tokens, passwords and
 // SDP keys overwritten by X. The length stays the same, so Content-Length holds.
 func Redact(message []byte) []byte {
-	out := append([]byte(nil), message...)
+	out, lower := bytes.Clone(message), bytes.Clone(message)
+	for i, c := range lower { // bytes.ToLower can change the length
+		if 'A' <= c && c <= 'Z' {
+			lower[i] += 'a' - 'A'
+		}
+	}
 	for _, secret := range secrets {
-		for _, match := range secret.FindAllSubmatchIndex(message, -1) {
+		if !bytes.Contains(lower, []byte(secret.keyword)) {
+			continue
+		}
+		for _, match := range secret.pattern.FindAllSubmatchIndex(lower, -1) {
 			for i := match[2]; i < match[3]; i++ {
 				out[i] = 'X'
 			}

@@ -78,7 +78,8 @@ func TestPasswordNeverPrints(t *testing.T) {
 
 func TestRedact(t *testing.T) {
 	const format = "Authorization: Digest nonce=\"n\",\r\n Response = \"%s\", nc=1\r\nProxy-Authorization: Bearer %s\r\n\r\n" +
-		"a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:%s|2^20;inline:%[3]s\r\nk=base64:%[3]s\r\n"
+		"a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:%s|2^20;inline:%[3]s\r\nk=base64:%[3]s\r\na=ice-pwd:%[3]s\r\n" +
+		"Authentication-Info: rspauth=\"%[1]s\"\r\nTo: İ <sip:a:%[2]s@b:5060>\r\n"
 	equal(t, string(Redact(fmt.Appendf(nil, format, "0af3", "t.k", "a+/b="))), fmt.Sprintf(format, "XXXX", "XXX", "XXXXX"))
 }
 

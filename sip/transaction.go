@@ -94,7 +94,7 @@ func (a *Agent) begin(r *request, f flow, deliver func(*message, error)) *transa
 	t := &transaction{agent: a, request: *r, flow: f, wire: encode(req), deliver: deliver}
 	t.machine = gosip.NewClientTx(r.branch, req, connection{t}, silent)
 	a.mu.Lock()
-	closed := a.ctx.Err() != nil
+	closed := a.closed()
 	if !closed {
 		a.transactions[t.key()] = t
 	}

@@ -34,7 +34,7 @@ func newPeer(t testing.TB, transport string, addr net.Addr, closer io.Closer) *P
 	t.Cleanup(func() { _ = closer.Close() })
 	return &Peer{
 		Addr: addr.String(), Tag: "peer", Patience: 20 * time.Second,
-		t: t, transport: transport, inbox: make(chan *Message, 1<<14), seen: map[string]bool{},
+		t: t, transport: transport, inbox: make(chan *Message, 1<<12), seen: map[string]bool{},
 	}
 }
 
