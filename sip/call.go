@@ -1,35 +1,10 @@
 package sip
 
 import (
-	"cmp"
-	"context"
-	"fmt"
-	"net/netip"
 	"slices"
 	"sync"
 	"time"
 )
-
-// Session is the owner's side of offer and answer (RFC 3264). Its methods are
-// called one at a time for each call, in the order in which messages arrived,
-// and not after the call has ended. They may call Info, but no method of the
-// call that waits.
-//
-// local is the address of this host that routes to the peer.
-type Session interface {
-	// Offer returns our offer: for our INVITE, for an INVITE that came without
-	// one, and to refresh a session. It is asked again if failover or a redirect
-	// changes local. While nothing has changed it should return the same session.
-	Offer(local netip.Addr) ([]byte, error)
-	// Answer returns our answer to the peer's offer in an INVITE, UPDATE or
-	// PRACK. An error refuses the offer with 488, and leaves an established call
-	// as it was. An [*Error] with a Status is sent as that status.
-	Answer(local netip.Addr, offer []byte) ([]byte, error)
-	// Answered gives the peer's answer to our last offer. Early media and forks
-	// can bring several answers to one offer, of which the latest holds; the same
-	// one is not given twice in a row. An error for a final answer ends the call.
-	Answered(answer []byte) error
-}
 
 // Info is what is known of a call's signalling. What has not happened is zero.
 type Info struct {
@@ -78,6 +53,8 @@ type Call struct {
 	dialling       *dialling // until our INVITE has its final response
 	incoming       *Incoming // until the peer's INVITE is done with
 	unacked        *unacked  // our response that waits for ACK or PRACK
+	leaving        bool      // our BYE has no final response yet
+	crossed        bool      // and the peer's BYE came meanwhile
 	timer          sessionTimer
 
 	infoMu     sync.Mutex
@@ -137,117 +114,10 @@ func (c *Call) AfterEnd(f func()) {
 	}
 }
 
-// Hangup ends the call. It sends BYE even if ctx has ended, and waits for the
-// response until ctx ends or, if ctx has no deadline, for 8 s. An error means
-// that the peer was gone or had forgotten the call. On a call that has ended
-// it does nothing.
-func (c *Call) Hangup(ctx context.Context) error {
-	ctx, cancel := farewell(ctx)
-	defer cancel()
-	result := make(chan error, 1)
-	var peer hop
-	c.run(func() {
-		peer = c.dialog.flow.hop
-		c.hangUp(nil, func(err error) { result <- err })
-	})
-	began := time.Now()
-	select {
-	case err := <-result:
-		return err
-	case <-ctx.Done():
-		if len(result) > 0 {
-			return <-result
-		}
-		return errSilence(peer, time.Since(began), ctx.Err())
-	}
-}
-
-// farewell bounds the wait for a last response to five transmissions.
-func farewell(ctx context.Context) (context.Context, context.CancelFunc) {
-	if _, ok := ctx.Deadline(); ok {
-		return context.WithCancel(ctx)
-	}
-	return context.WithTimeout(ctx, 16*t1)
-}
-
-// hangUp ends the call from our side, for a cause that may be nil. done, which
-// may be nil too, gets the outcome of the BYE.
-func (c *Call) hangUp(cause error, done func(error)) {
-	if done == nil {
-		done = func(error) {}
-	}
-	switch {
-	case c.ended:
-		done(nil)
-	case c.incoming != nil && !c.incoming.final:
-		c.incoming.refuse(refusal(480, ""), cause)
-		done(nil)
-	default:
-		x := c.request("BYE")
-		x.onFinal = func(res *message, err error) {
-			// After a repeat, 481 means that the first BYE worked and its 200 was lost.
-			if res != nil && res.status == 481 && res.at.Sub(x.began) >= t1 {
-				err = nil
-			}
-			done(err)
-		}
-		c.stopRepeating()
-		c.end(cause, false, time.Now())
-		x.start()
-	}
-}
-
 func (c *Call) request(method string) *exchange {
 	x := c.within(&c.dialog, &c.sequence, method)
 	x.note = c.note
 	return x
-}
-
-// end tells the owner, once, that the call is over.
-func (c *Call) end(cause error, byPeer bool, at time.Time) {
-	if c.ended {
-		return
-	}
-	c.ended, c.session = true, nil
-	c.timer.alarm.stop()
-	c.agent.watch(c, c.dialog.flow, flow{})
-	c.release()
-	c.infoMu.Lock()
-	c.err, c.info.Ended, c.info.EndedByPeer = cause, at, byPeer
-	waiting := c.afterEnd
-	c.afterEnd = nil
-	c.infoMu.Unlock()
-	close(c.done)
-	for _, f := range waiting {
-		go f()
-	}
-}
-
-// release forgets an ended call once no transaction needs it.
-func (c *Call) release() {
-	if !c.ended || c.dialling != nil || c.unacked != nil {
-		return
-	}
-	a := c.agent
-	if c.caller && c.dialog.flow.addr.IsValid() && time.Since(cmp.Or(c.info.Answered, time.Now())) < transactionTimeout {
-		a.dialled.put(c.tag, c.dialog.origin)
-		if c.established {
-			a.dismissed.put(a.hash(0, c.tag, c.remoteTag), struct{}{})
-		}
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.calls[c.tag] == c {
-		delete(a.calls, c.tag)
-	}
-}
-
-func (c *Call) shutDown() {
-	if c.incoming != nil {
-		c.incoming.settle()
-	}
-	c.stopRepeating()
-	c.end(errClosed(), false, time.Now())
 }
 
 func (c *Call) update(change func(*Info)) {
@@ -262,32 +132,4 @@ func (c *Call) note(sent bool, label string, at time.Time) {
 	if c.keepLadder {
 		c.info.Ladder = append(c.info.Ladder[:min(len(c.info.Ladder), maxRungs-1)], Rung{Time: at, Sent: sent, Label: label})
 	}
-}
-
-// describe calls the Session, and turns a panic there into an error.
-func (c *Call) describe(f func(Session, netip.Addr) ([]byte, error)) (description []byte, err error) {
-	defer func() {
-		if r := recover(); r != nil {
-			c.agent.log.Error("recovered from a panic in a Session", "panic", r)
-			err = fmt.Errorf("internal error: %v", r)
-		}
-	}()
-	return f(c.session, c.dialog.flow.local.Addr())
-}
-
-func (c *Call) makeOffer() ([]byte, error) { return c.describe(Session.Offer) }
-
-func (c *Call) makeAnswer(offer []byte) ([]byte, error) {
-	return c.describe(func(s Session, local netip.Addr) ([]byte, error) { return s.Answer(local, offer) })
-}
-
-// takeAnswer gives the Session the answer that must have come.
-func (c *Call) takeAnswer(answer []byte) error {
-	if answer == nil {
-		return failure(BadSession, nil, "%s sent no SDP in answer to ours: look at a SIP trace, and at the peer's media settings", c.dialog.flow.addr)
-	}
-	if _, err := c.describe(func(s Session, _ netip.Addr) ([]byte, error) { return nil, s.Answered(answer) }); err != nil {
-		return errSession(err)
-	}
-	return nil
 }

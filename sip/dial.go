@@ -1,7 +1,6 @@
 package sip
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -15,9 +14,6 @@ import (
 const (
 	maxRedirects = 5
 	maxForks     = 16
-	// cancelGrace is how long Dial waits for a CANCEL to take effect: time for
-	// three transmissions.
-	cancelGrace = 4 * t1
 )
 
 // Invite describes a call to place.
@@ -52,12 +48,6 @@ type dialling struct {
 	canceled  bool // CANCEL was sent
 	patience  alarm
 	settled   chan struct{} // closed when Dial may return
-}
-
-// fork is an early dialog.
-type fork struct {
-	rseq   uint64
-	answer []byte
 }
 
 // Dial places a call, and returns once it is answered or has failed. The Call
@@ -157,63 +147,6 @@ func (c *Call) capabilities(f flow) []gosip.Header {
 	return []gosip.Header{gosip.NewHeader("Contact", contact), allowHeader, supportedHeader}
 }
 
-func (d *dialling) provisional(res *message) {
-	c := d.call
-	if c.ended {
-		d.cancel()
-		return
-	}
-	if res.status == 100 {
-		return
-	}
-	c.update(func(i *Info) {
-		if i.Ringing.IsZero() && (res.status == 180 || res.status == 183) {
-			i.Ringing = res.at
-		}
-	})
-	f := d.forks[res.toTag]
-	if f == nil {
-		if len(d.forks) == maxForks {
-			return
-		}
-		if f = new(fork); d.forks == nil {
-			d.forks = map[string]*fork{}
-		}
-		d.forks[res.toTag] = f
-	}
-	if rseq, err := strconv.ParseUint(res.get("rseq"), 10, 32); err == nil && res.lists("require", "100rel") {
-		if f.rseq != 0 && rseq != f.rseq+1 {
-			return // a repeat, or ahead of its turn (RFC 3262 4)
-		}
-		f.rseq = rseq
-		d.prack(res)
-	}
-	if answer := res.description(); answer != nil {
-		f.answer = answer
-		_ = d.deliver(answer) // only the final answer decides the call
-	}
-}
-
-func (d *dialling) prack(res *message) {
-	c := d.call
-	early := callerDialog(c.dialog.origin, res)
-	x := c.within(&early, &c.sequence, "PRACK")
-	x.headers = []gosip.Header{gosip.NewHeader("RAck", res.get("rseq")+" "+strconv.FormatUint(uint64(res.cseq), 10)+" INVITE")}
-	x.note = c.note
-	x.start()
-}
-
-func (d *dialling) deliver(answer []byte) error {
-	if answer != nil && bytes.Equal(answer, d.answer) {
-		return nil
-	}
-	err := d.call.takeAnswer(answer)
-	if err == nil {
-		d.answer = answer
-	}
-	return err
-}
-
 func (d *dialling) final(res *message, err error) {
 	c := d.call
 	switch {
@@ -306,48 +239,4 @@ func (d *dialling) fail(err error, res *message) {
 	d.call.end(err, res != nil, time.Now())
 	d.finish()
 	close(d.settled)
-}
-
-// giveUp starts to cancel, and returns how long the outcome is worth waiting for.
-func (d *dialling) giveUp() time.Duration {
-	c, x := d.call, d.exchange
-	if c.dialling == nil {
-		return 0
-	}
-	x.abandoned = true
-	x.failover.stop()
-	c.end(x.errGaveUp(d.ctx), false, time.Now())
-	d.patience.set(&c.serial, transactionTimeout, func() { x.abandon(c.Err()) })
-	if !x.current.heard.Load() {
-		// CANCEL must wait for a response (RFC 3261 9.1), which may be on its way.
-		x.current.muted.Store(true)
-		return max(0, 2*t1-time.Since(x.began))
-	}
-	d.cancel()
-	return cancelGrace
-}
-
-// cancel sends CANCEL once, by the very path of the INVITE.
-func (d *dialling) cancel() {
-	if d.canceled {
-		return
-	}
-	c, invite := d.call, d.exchange.current
-	d.canceled = true
-	c.note(true, "CANCEL", time.Now())
-	c.agent.begin(invite.request.sibling("CANCEL", invite.request.to), invite.flow, func(res *message, _ error) {
-		if res != nil {
-			c.note(false, res.label(), res.at)
-		}
-	})
-}
-
-// lateAnswer handles a 2xx whose transaction is over: a repeat, or another fork.
-func (c *Call) lateAnswer(res *message) {
-	switch {
-	case c.established && res.toTag == c.remoteTag:
-		c.acknowledge(&c.dialog, res, nil)
-	case c.caller && c.dialog.flow.addr.IsValid():
-		c.agent.dismiss(c.dialog.origin, res, nil)
-	}
 }

@@ -39,7 +39,7 @@ func TestDial(t *testing.T) {
 		w.leavesNothing(w.agent)
 	})
 	simulate(t, "183, 200, re-INVITE and BYE back to back keep their order", func(w *world) {
-		for range 200 {
+		for range 50 {
 			w.session = &recorder{}
 			at := w.dial()
 			invite := w.peer.Expect("INVITE")

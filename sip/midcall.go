@@ -24,6 +24,10 @@ func (c *Call) receive(req *message) {
 		a.sendReply(req, replyOK) // too late to have an effect (RFC 3261 9.2)
 	case req.toTag == "" && req.method == "INVITE":
 		a.sendReply(req, &reply{status: 482})
+	case c.leaving && req.method == "BYE":
+		c.crossed = true
+		c.note(false, "BYE", req.at)
+		c.reply(req, replyOK)
 	case c.ended || req.toTag == "":
 		a.sendReply(req, outsideCall(req))
 	case c.heardRequest && req.cseq < c.remoteSequence && req.method != "BYE":

@@ -54,6 +54,16 @@ func TestRenegotiation(t *testing.T) {
 		wantError(w, <-hangUp(call), Timeout, "8s")
 		w.leavesNothing(w.agent)
 	})
+	simulate(t, "both sides hang up at once", func(w *world) {
+		call, d := w.placed()
+		result := hangUp(call)
+		bye := w.peer.Expect("BYE")
+		d.Send("BYE")
+		w.peer.Expect("200")
+		w.peer.Reply(bye, "481 Gone")
+		w.must(<-result)
+		w.leavesNothing(w.agent)
+	})
 	simulate(t, "Hangup says if the peer forgot the call", func(w *world) {
 		call, _ := w.placed()
 		result := hangUp(call)
