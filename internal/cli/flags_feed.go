@@ -23,7 +23,7 @@ const flushWait = 2 * time.Second
 // feedFlags are --publish and --hep.
 type feedFlags struct {
 	publish *sip.Target
-	hep     string
+	hep     *collector.HEPAddress
 	hepID   uint32
 	// account is who publishes. The command sets it.
 	account sip.Account
@@ -32,7 +32,8 @@ type feedFlags struct {
 func (f *feedFlags) add(flags *pflag.FlagSet) {
 	flags.Var(parsed(&f.publish, "address", "", optional(sip.ParseTarget)), "publish",
 		"send each call's RFC 6035 report to this SIP collector")
-	flags.StringVar(&f.hep, "hep", "", "send SIP, RTCP and reports to HOMER at this `host:port`, or tcp://host:port")
+	flags.Var(parsed(&f.hep, "host:port", "", optional(collector.ParseHEPAddress)), "hep",
+		"send SIP, RTCP and reports to HOMER over UDP, or TCP with tcp://host:port")
 	flags.Var(parsed(&f.hepID, "int", "2001", parseHEPID), "hep-id", "this probe's capture agent ID in HEP")
 }
 
@@ -66,11 +67,8 @@ type feeds struct {
 // Close the feeds first.
 func (f *feedFlags) open(options probe.Options) (*probe.Endpoint, feeds, error) {
 	all := feeds{log: options.Log}
-	if f.hep != "" {
-		hep, err := collector.NewHEP(f.hep, f.hepID, options.Log.With("flag", "--hep"))
-		if err != nil {
-			return nil, feeds{}, fmt.Errorf("--hep: %w", err)
-		}
+	if f.hep != nil {
+		hep := collector.NewHEP(*f.hep, f.hepID, options.Log.With("flag", "--hep"))
 		options.Observer, all.list = hep.Observe, []namedFeed{{hep, "hep"}}
 	}
 	endpoint, err := probe.Open(options)

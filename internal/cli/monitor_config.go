@@ -101,7 +101,7 @@ func readTargets(entries []settings.Map, defaults *pflag.FlagSet) (targets []mon
 		flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 		name := flags.String("name", "", "")
 		own.add(flags)
-		if err := entry.Apply(flags); err != nil {
+		if err := applyTarget(entry, flags, defaults); err != nil {
 			return nil, err
 		}
 		if err := settings.Inherit(flags, defaults); err != nil {
@@ -118,6 +118,17 @@ func readTargets(entries []settings.Map, defaults *pflag.FlagSet) (targets []mon
 		targets = append(targets, target)
 	}
 	return targets, nil
+}
+
+// applyTarget refuses a key of the whole process as that, not as a misspelling.
+func applyTarget(entry settings.Map, flags, process *pflag.FlagSet) error {
+	if err := entry.Apply(flags, settings.Keys(process)...); err != nil {
+		return err
+	}
+	if err := entry.Check(settings.Keys(flags)); err != nil {
+		return entry.Errorf("this target has a key that is for the whole monitor, such as listen or out: move it to the top level")
+	}
+	return nil
 }
 
 // shareAudio takes another target's copy of the same audio. An endpoint keeps

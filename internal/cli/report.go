@@ -46,6 +46,9 @@ func (r *reportCommand) run(cmd *cobra.Command, paths []string) error {
 	if len(paths) == 0 {
 		return fmt.Errorf("name a file of Records, as --out writes it: see `%s --help`", cmd.CommandPath())
 	}
+	if r.json && r.reports.useStdout() {
+		return errors.New("--json and a report cannot share standard output: give the report a file")
+	}
 	files, err := r.reports.create(cmd, paths...)
 	if err != nil {
 		return err

@@ -53,7 +53,7 @@ func readHEP(t *testing.T, r io.Reader) ([]byte, map[uint16]string) {
 func TestHEPOverTCP(t *testing.T) {
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	t.Cleanup(func() { _ = listener.Close() })
-	h := must(NewHEP("tcp://"+listener.Addr().String(), 2001, quiet))
+	h := NewHEP(HEPAddress{"tcp", listener.Addr().String()}, 2001, quiet)
 	h.Observe(invite)
 	h.Observe(tap.Packet{Protocol: tap.RTCP, CallID: "c", Data: unhex("81cb0001 00000001")}) // a lone BYE says nothing
 	h.Observe(tap.Packet{Protocol: tap.RTCP, CallID: "c", To: netip.MustParseAddrPort("[2001:db8::1]:9"), Data: reports})
@@ -79,7 +79,7 @@ func TestHEPOverTCP(t *testing.T) {
 	if _, got := readHEP(t, conn); got[0x0f] != summary || got[0x0b] != "\x05" || got[0x11] != "c" || got[0x01] != "\x0a" || len(got[0x05]) != 16 {
 		t.Errorf("RTCP: got %#v", got)
 	}
-	if _, got := readHEP(t, conn); !strings.HasPrefix(got[0x0f], "VQSessionReport") || got[0x0b] != "\x23" || got[0x11] != recordtest.Call().CallID {
+	if _, got := readHEP(t, conn); !strings.Contains(got[0x0f], "\r\n\r\nVQSessionReport") || got[0x0b] != "\x23" || got[0x11] != recordtest.Call().CallID {
 		t.Errorf("report: got %#v", got)
 	}
 }
@@ -87,7 +87,7 @@ func TestHEPOverTCP(t *testing.T) {
 func TestHEPCollectorThatNeverReads(t *testing.T) {
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	t.Cleanup(func() { _ = listener.Close() })
-	h := must(NewHEP("tcp://"+listener.Addr().String(), 0, quiet))
+	h := NewHEP(HEPAddress{"tcp", listener.Addr().String()}, 0, quiet)
 	large := invite
 	large.Data = make([]byte, 60000)
 	const packets = 1000 // more than the queue and the socket's buffers hold
@@ -114,9 +114,9 @@ func TestHEPTarget(t *testing.T) {
 		"tcp://[2001:db8::1]": "tcp [2001:db8::1]:9060", "2001:db8::1": "udp [2001:db8::1]:9060",
 		"": "", ":9060": "", "homer:0": "", "homer:http": "", "homer:70000": "", "http://homer:9060": "", "sip:a@b": "",
 	} {
-		network, address, ok := parseHEPTarget(target)
-		if ok != (want != "") || ok && network+" "+address != want {
-			t.Errorf("%q: got %s %s %v, want %q", target, network, address, ok, want)
+		got, err := ParseHEPAddress(target)
+		if (err == nil) != (want != "") || err == nil && got.network+" "+got.address != want {
+			t.Errorf("%q: got %v, %v, want %q", target, got, err, want)
 		}
 	}
 }

@@ -3,6 +3,7 @@ package collector
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -28,43 +29,45 @@ const (
 
 // HEP sends SIP, RTCP and RFC 6035 reports to a HOMER collector, in the background.
 type HEP struct {
-	network, address string
-	agentID          uint32
-	queue            *queue[capture]
+	HEPAddress
+	agentID uint32
+	queue   *queue[capture]
 
 	// Only the queue's one worker uses these.
 	conn   net.Conn
 	dialed time.Time
 }
 
-// NewHEP returns a sender to target, [udp://|tcp://]HOST[:PORT]. It only checks
-// the form: the collector need not be up. The sender must be closed.
-func NewHEP(target string, agentID uint32, log *slog.Logger) (*HEP, error) {
-	network, address, ok := parseHEPTarget(target)
-	if !ok {
-		return nil, fmt.Errorf("%q is not the address of a HEP collector: write HOST:PORT or tcp://HOST:PORT", target)
-	}
-	h := &HEP{network: network, address: address, agentID: agentID}
+// NewHEP returns a sender, which must be closed. The collector need not be up.
+func NewHEP(to HEPAddress, agentID uint32, log *slog.Logger) *HEP {
+	h := &HEP{HEPAddress: to, agentID: agentID}
 	h.queue = newQueue(hepQueue, 1, log, h.deliver)
-	return h, nil
+	return h
 }
 
-func parseHEPTarget(target string) (network, address string, ok bool) {
-	network, address = "udp", strings.TrimSpace(target)
+// HEPAddress is where a collector listens.
+type HEPAddress struct{ network, address string }
+
+// ParseHEPAddress reads [udp://|tcp://]HOST[:PORT].
+func ParseHEPAddress(text string) (HEPAddress, error) {
+	network, address := "udp", strings.TrimSpace(text)
 	for _, scheme := range []string{"udp", "tcp"} {
 		if rest, found := strings.CutPrefix(address, scheme+":"); found {
 			network, address = scheme, strings.TrimPrefix(rest, "//")
 		}
 	}
 	if ip, err := netip.ParseAddr(strings.Trim(address, "[]")); err == nil {
-		return network, net.JoinHostPort(ip.String(), hepPort), true
+		return HEPAddress{network, net.JoinHostPort(ip.String(), hepPort)}, nil
 	}
 	if !strings.Contains(address, ":") {
 		address += ":" + hepPort
 	}
 	host, port, err := net.SplitHostPort(address)
 	number, portErr := strconv.ParseUint(port, 10, 16)
-	return network, address, err == nil && portErr == nil && number != 0 && host != "" && !strings.ContainsAny(host, " /@")
+	if err != nil || portErr != nil || number == 0 || host == "" || strings.ContainsAny(host, " /@") {
+		return HEPAddress{}, errors.New("not the address of a HEP collector: write HOST:PORT or tcp://HOST:PORT")
+	}
+	return HEPAddress{network, address}, nil
 }
 
 // Observe queues a copy of p. It is a [tap.Observer].
@@ -86,7 +89,16 @@ func (h *HEP) Call(c record.Call) {
 	// An address that does not parse goes out as the wildcard.
 	from, _ := netip.ParseAddrPort(c.Media.Local)
 	to, _ := netip.ParseAddrPort(c.Media.Remote)
-	h.queue.add(capture{tap.Packet{CallID: c.CallID, From: from, To: to, At: time.Now(), Data: body}, hepReport})
+	h.queue.add(capture{tap.Packet{CallID: c.CallID, From: from, To: to, At: time.Now(), Data: asPublish(c, body)}, hepReport})
+}
+
+// asPublish wraps a report as if it had been published, since Kamailio's
+// sipcapture takes type 35 only as a SIP message. HOMER takes either.
+func asPublish(c record.Call, body []byte) []byte {
+	return fmt.Appendf(nil, "PUBLISH sip:collector@xrprobe.invalid SIP/2.0\r\n"+
+		"Via: SIP/2.0/UDP xrprobe.invalid;branch=z9hG4bK%08x\r\nFrom: %s;tag=%08[1]x\r\nTo: <sip:collector@xrprobe.invalid>\r\n"+
+		"Call-ID: %[3]s\r\nCSeq: 1 PUBLISH\r\nEvent: %s\r\nContent-Type: %s\r\nContent-Length: %d\r\n\r\n%s",
+		c.Media.LocalSSRC, identity(c.Local), word(c.CallID), Event, ContentType, len(body), body)
 }
 
 // Counts says what has become of the packets so far. Nothing acknowledges HEP,

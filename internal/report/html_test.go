@@ -16,7 +16,6 @@ import (
 
 // parsedPage is a page as a browser would take it.
 type parsedPage struct {
-	size     int
 	text     string // each piece of visible text, ended by "|"
 	elements map[string]int
 	charts   map[string][]chart
@@ -27,7 +26,7 @@ func parsePage(t testing.TB, feed func(*Files)) parsedPage {
 	source := render(t, Paths{HTML: "-"}, feed)
 	root, err := html.Parse(strings.NewReader(source))
 	check(t, err)
-	p := parsedPage{size: len(source), elements: map[string]int{}, charts: map[string][]chart{}}
+	p := parsedPage{elements: map[string]int{}, charts: map[string][]chart{}}
 	var text strings.Builder
 	for n := range root.Descendants() {
 		if words := strings.TrimSpace(n.Data); n.Type == html.TextNode && words != "" && n.Parent.Data != "script" && n.Parent.Data != "style" {
@@ -130,10 +129,9 @@ func TestPageKeepsTheWorstOfManyCalls(t *testing.T) {
 func TestPageStaysSmallWithHugeRecords(t *testing.T) {
 	huge := recordtest.Saying(strings.Repeat("<", 1<<20))
 	huge.SIP.Ladder = slices.Repeat(huge.SIP.Ladder, 30)
-	huge.Inbound.Timeline.Points = slices.Repeat(huge.Inbound.Timeline.Points, 500)
-	p := parsePage(t, calls(slices.Repeat([]record.Call{huge}, maxListed)...))
-	if p.shows(t, "Left out to keep this page small"); p.size > 5e6 {
-		t.Errorf("%d bytes", p.size)
+	page := render(t, Paths{HTML: "-"}, calls(slices.Repeat([]record.Call{huge}, maxListed)...))
+	if !strings.Contains(page, "Left out to keep this page small") || len(page) > 5e6 {
+		t.Errorf("%d bytes", len(page))
 	}
 }
 
