@@ -77,7 +77,7 @@ func Binary(t testing.TB) string {
 // touchSources looks at every file of the module, which tells `go test` that a
 // cached result is stale once the program has changed.
 func touchSources(root string) {
-	_ = filepath.WalkDir(root, func(path string, d os.DirEntry, err error) error {
+	_ = filepath.WalkDir(root, func(_ string, d os.DirEntry, err error) error {
 		if err == nil && d.Name() == ".git" && d.IsDir() {
 			return filepath.SkipDir
 		}

@@ -38,7 +38,7 @@ func (l *Lab) Start(program string, args ...string) *Process {
 	defer stderr.Close() //nolint:errcheck // likewise
 
 	inherited := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "XRPROBE_") })
-	p.cmd.Dir, p.cmd.Env = l.Dir, append(inherited, l.env...)
+	p.cmd.Dir, p.cmd.Env = l.Dir, slices.Concat(inherited, l.env)
 	p.cmd.Stdout, p.cmd.Stderr = stdout, stderr
 	p.stdout, p.stderr = filepath.Base(stdout.Name()), filepath.Base(stderr.Name())
 	p.stdin, err = p.cmd.StdinPipe()

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -144,19 +145,15 @@ func serve(cmd *cobra.Command, s *station, answer probe.Answer, account sip.Acco
 		return err
 	case <-ready:
 	}
-	line := fmt.Sprintf("Answering calls on %v (UDP and TCP)", s.endpoint.Addr())
-	if addr := s.endpoint.TLSAddr(); addr.IsValid() {
-		line += fmt.Sprintf(" and %v (TLS)", addr)
-	}
-	fmt.Fprintln(cmd.ErrOrStderr(), line)
 	if account.Registrar == "" {
+		announce(cmd, s.endpoint)
 		return <-served
 	}
-
 	registration, err := s.endpoint.Register(account, nil)
 	if err == nil {
 		defer unregister(registration, logger(cmd))
 		defer s.meter.watchRegistration(registration)()
+		announce(cmd, s.endpoint)
 		err = awaitRegistration(cmd, registration, account)
 	}
 	if err != nil {
@@ -165,15 +162,35 @@ func serve(cmd *cobra.Command, s *station, answer probe.Answer, account sip.Acco
 	return errors.Join(err, <-served)
 }
 
-// awaitRegistration fails only for a refused password, since trying that again
-// gets an address banned. A registrar that is down is tried until it is back.
+// announce prints the line that scripts wait for.
+func announce(cmd *cobra.Command, endpoint *probe.Endpoint) {
+	line := fmt.Sprintf("Answering calls on %v (UDP and TCP)", endpoint.Addr())
+	if addr := endpoint.TLSAddr(); addr.IsValid() {
+		line += fmt.Sprintf(" and %v (TLS)", addr)
+	}
+	fmt.Fprintln(cmd.ErrOrStderr(), line)
+}
+
+// awaitRegistration waits until we are first registered. A registrar that is
+// down is tried until it is back, but a refused password is an error, since
+// trying that again gets an address banned.
 func awaitRegistration(cmd *cobra.Command, registration *sip.Registration, account sip.Account) error {
-	err := registration.Wait(cmd.Context())
-	if refusal, ok := errors.AsType[*sip.Error](err); ok && refusal.Kind == sip.Unauthorized {
-		return registrationFailed(err)
+	ctx := cmd.Context()
+	for told := false; ; told = true {
+		err := registration.Wait(ctx)
+		switch refusal, ok := errors.AsType[*sip.Error](err); {
+		case err == nil:
+			fmt.Fprintln(cmd.ErrOrStderr(), "Registered as", screen.Text(account.Registrar))
+			return nil
+		case ok && refusal.Kind == sip.Unauthorized:
+			return registrationFailed(err)
+		case !told && ctx.Err() == nil:
+			logger(cmd).Warn("cannot register; trying again", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(time.Second):
+		}
 	}
-	if err == nil {
-		fmt.Fprintln(cmd.ErrOrStderr(), "Registered as", screen.Text(account.Registrar))
-	}
-	return nil
 }

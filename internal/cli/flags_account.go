@@ -3,12 +3,12 @@ package cli
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"time"
 
 	"github.com/spf13/pflag"
 
+	"github.com/xrprobe/xrprobe/internal/screen"
 	"github.com/xrprobe/xrprobe/internal/settings"
 	"github.com/xrprobe/xrprobe/sip"
 )
@@ -62,5 +62,5 @@ func registrationFailed(err error) error {
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = errors.New("no answer from the registrar within --timeout: are its address, port and transport right?")
 	}
-	return statusFailed.because(fmt.Errorf("cannot register: %w", err))
+	return statusFailed.because(errors.New("cannot register: " + screen.Text(err.Error())))
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"io"
 	"sync"
 	"time"
@@ -29,12 +30,12 @@ func newLiveView(cmd *cobra.Command) *liveView {
 	v := &liveView{stderr: cmd.ErrOrStderr(), stop: make(chan struct{}), block: screen.NewBlock(cmd.ErrOrStderr())}
 	cmd.SetErr(v)
 	if v.block.Visible() && !isSet(cmd, "quiet") {
-		go v.run()
+		go v.run(cmd.Context())
 	}
 	return v
 }
 
-func (v *liveView) run() {
+func (v *liveView) run(ctx context.Context) {
 	style := screen.StyleOf(v.stderr)
 	ticker := time.NewTicker(liveInterval)
 	defer ticker.Stop()
@@ -50,6 +51,9 @@ func (v *liveView) run() {
 			continue
 		}
 		lines := style.Live(call.Snapshot()) // outside the lock: it may log
+		if ctx.Err() != nil {
+			lines = append(lines, "", "Hanging up. Ctrl-C again quits at once.")
+		}
 		v.locked(func() {
 			if v.call == call {
 				v.block.Draw(lines)

@@ -43,7 +43,8 @@ func watchSignals(cmd *cobra.Command, stop func()) {
 		since := time.Now()
 		stop()
 		if first == os.Interrupt && isTerminal(os.Stderr) {
-			fmt.Fprintln(os.Stderr, "\r\x1b[KStopping. Press Ctrl-C again to quit at once.")
+			// Only rub out the ^C: a line break would throw a live view off.
+			fmt.Fprint(os.Stderr, "\r\x1b[K")
 		}
 		for s := range signals {
 			// A closing terminal sends SIGHUP more than once.

@@ -3,11 +3,13 @@ package record
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
+	"time"
 
 	"github.com/xrprobe/xrprobe/internal/textfile"
 )
@@ -124,8 +126,8 @@ func Parse(data []byte) (Line, error) {
 // it as a call.
 func kindOf(data []byte, call *Call, callErr error) (Kind, error) {
 	head := struct {
-		Schema int
-		Kind   Kind
+		Schema int  `json:"schema"`
+		Kind   Kind `json:"kind"`
 	}{call.Schema, call.Kind}
 	if callErr != nil {
 		if bytes.HasPrefix(data, []byte("[")) {
@@ -155,10 +157,13 @@ func explainSyntax(data []byte, err error) error {
 	case errors.Is(json.NewDecoder(bytes.NewReader(data)).Decode(new(json.RawMessage)), io.ErrUnexpectedEOF):
 		return errCut
 	}
-	return fmt.Errorf("not valid JSON: %w", err)
+	return cmp.Or(textfile.CheckLine(data), fmt.Errorf("not valid JSON: %w", err))
 }
 
 func explainValue(err error) error {
+	if bad, ok := errors.AsType[*time.ParseError](err); ok {
+		return fmt.Errorf("the time %.40q is not in the form 2026-12-20T10:00:00Z", bad.Value)
+	}
 	wrong, ok := errors.AsType[*json.UnmarshalTypeError](err)
 	switch {
 	case !ok:

@@ -82,6 +82,7 @@ func TestRefusalsNameTheCauseAndTheLine(t *testing.T) {
 		{"another program's JSON", `{"level":"info"}`, `lacks "schema"`},
 		{"no outcome", `{"schema":1,"kind":"call"}`, `no "outcome"`},
 		{"a figure in quotes", `{"schema":1,"kind":"call","inbound":{"lost":"3"}}`, `"inbound.lost" holds a JSON string`},
+		{"a time in another form", `{"schema":1,"kind":"call","started":"20.12.2026"}`, "not in the form"},
 		{"pretty-printed", "{\n  \"schema\": 1\n}", "jq -c ."},
 		{"an array", `[{"schema":1}]`, "JSON array"},
 		{"CSV", "call_id,mos", "not a Record"},

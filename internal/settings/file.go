@@ -31,6 +31,10 @@ func Load(path string) (Map, error) {
 
 func parse(path string, text []byte) (Map, error) {
 	result := Map{path: path}
+	// YAML would take it for a letter, and could move a key out of its section unseen.
+	if at := hardSpace.FindIndex(text); at != nil {
+		return Map{}, result.errorf(lineAt(text, at[0]), "a no-break space, as web pages leave in copied text: type an ordinary space")
+	}
 	documents := yaml.NewDecoder(bytes.NewReader(text))
 	for found := false; ; {
 		var doc yaml.Node
@@ -83,23 +87,27 @@ const quoteHint = `put 'single quotes' around a value that begins with one of * 
 
 var (
 	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+	hardSpace     = regexp.MustCompile(`(?m)^[ -]*([\w-]+: *)?\x{a0}`)
 	tabIndent     = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
 	// Values that YAML takes for syntax. Its own message often names another line.
 	needsQuotes = regexp.MustCompile(`(?m)^[ -]*[\w-]+: +(\[[^\]\n]*\]:|[%@]|[^'"#\[{\n][^#\n]*: )`)
 )
 
+func lineAt(text []byte, offset int) int {
+	return 1 + bytes.Count(text[:max(offset, 0)], []byte("\n"))
+}
+
 // explainYAML words a syntax error. It quotes nothing: that may be a password.
 func explainYAML(err error, text []byte) string {
-	lineAt := func(offset int) int { return 1 + bytes.Count(text[:max(offset, 0)], []byte("\n")) }
 	message := strings.TrimPrefix(err.Error(), "yaml: ")
 	if m := unknownAnchor.FindStringSubmatch(message); m != nil {
-		return fmt.Sprintf("line %d: YAML takes * for an alias: %s", lineAt(bytes.Index(text, []byte("*"+m[1]))), quoteHint)
+		return fmt.Sprintf("line %d: YAML takes * for an alias: %s", lineAt(text, bytes.Index(text, []byte("*"+m[1]))), quoteHint)
 	}
 	if at := tabIndent.FindIndex(text); at != nil {
-		return fmt.Sprintf("line %d: indented with a tab: YAML needs spaces", lineAt(at[0]))
+		return fmt.Sprintf("line %d: indented with a tab: YAML needs spaces", lineAt(text, at[0]))
 	}
 	if at := needsQuotes.FindIndex(text); at != nil {
-		return fmt.Sprintf("line %d: not valid YAML: %s", lineAt(at[0]), quoteHint)
+		return fmt.Sprintf("line %d: not valid YAML: %s", lineAt(text, at[0]), quoteHint)
 	}
 	if !strings.HasPrefix(message, "line ") {
 		message = "line 1: " + message // the library leaves the first line's number out

@@ -79,6 +79,7 @@ func TestRefusalsNameTheLineAndNoPassword(t *testing.T) {
 		{"a bad value", "min-mos: high", `min-mos: "high": expected a number`},
 		{"a list for one value", "dtmf: [1, 2]", "single value"},
 		{"an IPv6 address", "listen: [::1]:5060", "quotes"},
+		{"a no-break space", "\u00a0\u00a0dtmf: 1", "no-break space"},
 		{"a tab", "\tdtmf: 1", "tab"},
 		{"a second document", "---\ndtmf: 1", "second YAML document"},
 		{"digits that begin a comment", "dtmf: #1", "quotes"},
