@@ -25,14 +25,22 @@ func (s Style) timelines(c *record.Call) []string {
 	}
 	var lines []string
 	if lengthS(in) > 0 {
-		lines = append(lines, pad(" Loss inbound", labelColumns)+s.timeline(in, spanS))
+		lines = append(lines, pad(timelineLabel(in)+" in", labelColumns)+s.timeline(in, spanS))
 	}
 	if lengthS(out) > 0 {
-		lines = append(lines, pad(" Loss outbound", labelColumns)+s.timeline(out, spanS))
+		lines = append(lines, pad(timelineLabel(out)+" out", labelColumns)+s.timeline(out, spanS))
 	}
 	const legend = "· none  ▁ 1%  ▄ 10%  █ all"
 	axis := fmt.Sprintf("%-17s%s%17s", "0 s", legend, seconds(spanS))
 	return append(lines, pad("", labelColumns)+s.Dim(axis))
+}
+
+// timelineLabel says what is drawn: a peer's reports do not say when it discarded.
+func timelineLabel(t *record.Timeline) string {
+	if t.Points[0].Discarded == nil {
+		return " Lost"
+	}
+	return " Lost or late"
 }
 
 func lengthS(t *record.Timeline) float64 {
