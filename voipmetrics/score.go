@@ -1,6 +1,7 @@
 package voipmetrics
 
 import (
+	"math"
 	"time"
 
 	"github.com/xrprobe/xrprobe/voipmetrics/emodel"
@@ -99,10 +100,9 @@ func rating(p emodel.Params) float64 {
 }
 
 // EstimateBurstRatio derives the burst ratio from the burst and gap fields of
-// a peer's block, for packets of the given duration. It takes the losses
-// within a burst to fall at random, which errs on the low side. The result is
-// unknown where there is no loss, and where the fields are left at zero or
-// contradict each other.
+// a peer's block, for packets of the given duration. The result is unknown
+// where there is no loss, and where the fields are left at zero or contradict
+// each other.
 func (m Metrics) EstimateBurstRatio(packet time.Duration) Optional[float64] {
 	bad := (m.LossPct + m.DiscardPct) / 100
 	inBurst, inGap := m.BurstDensityPct/100, m.GapDensityPct/100
@@ -118,13 +118,20 @@ func (m Metrics) EstimateBurstRatio(packet time.Duration) Optional[float64] {
 
 	length := max(2, float64(m.BurstDuration)/float64(packet))
 	lost := min(max(2, inBurst*length), length)
-	runs := 1.0
-	if played := length - lost; played > 0 {
-		// The played packets fall into the lost-1 places between the losses,
-		// and each place that gets any starts a new run.
-		runs += (lost - 1) * played / max(played+lost-2, 1)
-	}
+	runs := runsInBurst(lost, length-lost, max(1-bad/inBurst, 0))
 	burstShare := min(max((bad-inGap)/(inBurst-inGap), 0), 1)
 	runsPerPacket := burstShare*runs/length + (1-burstShare)*inGap
 	return Known(bad / runsPerPacket * (1 - bad))
+}
+
+// runsInBurst estimates into how many runs a burst's losses fall. The block does
+// not say, so this lies between the two usual models of loss. contrast is 0
+// where bursts are no denser than the whole stream, and only the first fits.
+func runsInBurst(lost, played, contrast float64) float64 {
+	// Losses fall at random within the burst: the played packets go into the
+	// lost-1 places between them, and each place that gets any starts a run.
+	scattered := 1 + (lost-1)*played/max(played+lost-2, 1)
+	// Or separate runs fell close together by chance, on average Gmin/2 apart.
+	separate := min(1+played/(Gmin/2), scattered)
+	return scattered * math.Pow(separate/scattered, 0.6*contrast)
 }

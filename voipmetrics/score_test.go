@@ -1,6 +1,7 @@
 package voipmetrics
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -72,7 +73,7 @@ func TestWorseConditionsNeverScoreBetter(t *testing.T) {
 
 func TestEstimatedBurstRatioGivesNearlyTheTrueScore(t *testing.T) {
 	for _, loss := range []float64{0.005, 0.02, 0.05, 0.1} {
-		for _, meanRun := range []float64{1, 2, 4, 20} {
+		for _, meanRun := range []float64{1 / (1 - loss), 2, 4, 20} {
 			rng := rand.New(rand.NewPCG(1, 0))
 			var c Collector
 			fate := Played
@@ -84,14 +85,44 @@ func TestEstimatedBurstRatioGivesNearlyTheTrueScore(t *testing.T) {
 				}
 				c.Add(fate, 20*ms)
 			}
-			m := c.Metrics()
-			want := m.Conditions(Metrics{}).Score().R
-			m.BurstRatio = m.EstimateBurstRatio(20 * ms)
-			got := m.Conditions(Metrics{}).Score().R
-			t.Logf("loss %v, runs of %v: R %.1f, truly %.1f", loss, meanRun, got, want)
-			if !m.BurstRatio.Known || math.Abs(got-want) > 50*loss {
-				t.Errorf("loss %v, runs of %v: the estimate is off", loss, meanRun)
+			checkEstimate(t, fmt.Sprintf("loss %v in runs of %.2g", loss, meanRun), &c, 30*loss)
+		}
+		for _, density := range []float64{0.3, 0.5, 0.7} {
+			rng := rand.New(rand.NewPCG(1, 0))
+			var c Collector
+			for i := range 50_000 {
+				if i%int(30*density/loss) < 30 && rng.Float64() < density {
+					c.Add(Lost, 20*ms)
+				} else {
+					c.Add(Played, 20*ms)
+				}
 			}
+			checkEstimate(t, fmt.Sprintf("loss %v in bad spells of density %v", loss, density), &c, 30*loss)
+		}
+	}
+}
+
+func checkEstimate(t *testing.T, name string, c *Collector, within float64) {
+	t.Helper()
+	m := c.Metrics()
+	want := m.Conditions(Metrics{}).Score().R
+	m.BurstRatio = m.EstimateBurstRatio(20 * ms)
+	got := m.Conditions(Metrics{}).Score().R
+	t.Logf("%s: R %.1f, truly %.1f", name, got, want)
+	if !m.BurstRatio.Known || math.Abs(got-want) > within {
+		t.Errorf("%s: the estimate is off", name)
+	}
+}
+
+func TestRandomLossIsEstimatedAsRandom(t *testing.T) {
+	for _, loss := range []float64{0.01, 0.05, 0.15, 0.3, 0.5} {
+		rng := rand.New(rand.NewPCG(1, 0))
+		var c Collector
+		for range 20_000 {
+			c.Add(Lost*Fate(count(rng.Float64() < loss)), 20*ms)
+		}
+		if got := c.Metrics().EstimateBurstRatio(20 * ms).Value; math.Abs(got-1) > 0.1 {
+			t.Errorf("loss %v: burst ratio %.2f", loss, got)
 		}
 	}
 }
