@@ -1,12 +1,16 @@
 package media
 
-import "time"
+import (
+	"time"
+
+	"github.com/xrprobe/xrprobe/rtcpsession"
+)
 
 const (
 	// maxLinger bounds the wait for the peer's last RTP.
 	maxLinger = time.Second
 	// lastWordWait, plus the round trip, is the wait for the last report of a
-	// peer that is known to send RTCP. Other peers get shortWait.
+	// peer that is likely to send one. Other peers get shortWait.
 	lastWordWait = 700 * time.Millisecond
 	shortWait    = 200 * time.Millisecond
 )
@@ -19,15 +23,29 @@ type ending struct {
 	done             chan struct{}
 }
 
-// Stop ends our RTP and sends a report at once. Call it before the SIP BYE, as
-// many relays pass nothing after that.
-func (l *Leg) Stop() {
+// Stop ends our RTP, and sends a report with an RTCP BYE. Call it before the
+// SIP BYE, as many relays pass nothing after that. A Leg at the far end replies
+// at once; with await, Stop waits briefly for that reply.
+func (l *Leg) Stop(await bool) {
 	now := l.lock()
-	defer l.unlock()
-	if l.phase == started && l.configured {
-		l.sendReport(now, l.session.AppendReport)
-	}
+	running := l.phase == started && l.configured
 	l.stop(now)
+	if running {
+		l.sendReport(now, l.session.AppendBye)
+	}
+	if !running || !await {
+		l.unlock()
+		return
+	}
+	l.enter(asking, now)
+}
+
+// enter moves to a phase that the loop ends, unlocks, and waits for that end.
+func (l *Leg) enter(p phase, now time.Duration) {
+	done := make(chan struct{})
+	l.phase, l.choresAt, l.ending.since, l.ending.done = p, now, now, done
+	l.unlock()
+	<-done
 }
 
 func (l *Leg) stop(now time.Duration) {
@@ -45,15 +63,11 @@ func (l *Leg) stop(now time.Duration) {
 func (l *Leg) Close() Report {
 	now := l.lock()
 	l.stop(now)
-	spoke := l.ending.spoke
-	l.phase = closed
-	if spoke {
-		l.phase, l.choresAt = lingering, now
-		l.ending.since, l.ending.done = now, make(chan struct{})
-	}
-	l.unlock()
-	if spoke {
-		<-l.ending.done
+	if l.ending.spoke {
+		l.enter(lingering, now)
+	} else {
+		l.phase = closed
+		l.unlock()
 	}
 	l.engine.release(l)
 	// No loop reaches the Leg any more, but Report may still be called.
@@ -63,8 +77,8 @@ func (l *Leg) Close() Report {
 	return l.Report()
 }
 
-// proceedToClose is called on every visit to a Leg that is closing.
-func (l *Leg) proceedToClose(now time.Duration) {
+// windDown is called on every visit to a Leg that Stop or Close waits for.
+func (l *Leg) windDown(now time.Duration) {
 	waited := now - l.ending.since
 	if l.phase == lingering {
 		if s := l.receiver.current; s != nil && waited < maxLinger && now-s.lastAt < s.buffer.State().Nominal+2*s.frame {
@@ -74,12 +88,26 @@ func (l *Leg) proceedToClose(now time.Duration) {
 		l.sendReport(now, l.session.AppendBye)
 		l.phase, l.ending.since, waited = leaving, now, 0
 	}
-	patience := shortWait
-	if l.rtcpHeard != 0 || l.terms.PeerXR {
-		patience = lastWordWait + min(l.session.RoundTrip().Value, lostAfter)
+	if l.inTransit > 0 || waited < l.patience() && !l.session.Covered(l.sent(now)) {
+		return
 	}
-	if l.inTransit == 0 && (waited >= patience || l.session.Covered(l.sent(now))) {
+	if l.choresAt = rtcpsession.Never; l.phase == asking {
+		l.phase = stopped
+	} else {
 		l.phase = closed
-		close(l.ending.done)
+	}
+	close(l.ending.done)
+}
+
+// patience is how long to wait for a report that covers our last packet.
+func (l *Leg) patience() time.Duration {
+	trip := min(l.session.RoundTrip().Value, lostAfter)
+	switch {
+	case l.phase == asking:
+		return shortWait + trip
+	case l.terms.PeerXR || l.rtcpHeard != 0 && !l.peerLeft:
+		return lastWordWait + trip
+	default:
+		return shortWait
 	}
 }

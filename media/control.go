@@ -21,7 +21,7 @@ func (l *Leg) takeRTP(d *datagram) {
 	}
 	if mark := ecnOf(p.TOS); l.receiver.Push(p) && mark != xr.NotECT && l.phase == started {
 		l.session.ECNArrived(p.At, mark)
-		l.choresAt = l.session.Deadline()
+		l.choresAt = min(l.choresAt, l.session.Deadline())
 	}
 }
 
@@ -51,19 +51,26 @@ func (l *Leg) receiveRTCP(d *datagram) {
 	if l.far = (voipmetrics.Metrics{}); peer.Metrics != nil {
 		l.far = *peer.Metrics
 	}
+	// A peer that is about to hang up learns how its last packets fared while
+	// the relays between us still pass RTCP.
+	if peer.Bye && !l.peerLeft {
+		l.peerLeft, l.owesReply, l.choresAt = true, true, 0
+	}
 }
 
 // chores does what is due besides sending frames, and plans the next time.
 func (l *Leg) chores(now time.Duration) {
 	switch l.phase {
-	case started, stopped:
-		if l.session.Due(now) {
+	case started:
+		if l.owesReply || l.session.Due(now) {
+			l.owesReply = false
 			l.sendReport(now, l.session.AppendReport)
 		}
 		l.choresAt = l.session.Deadline()
-	case lingering, leaving:
-		l.proceedToClose(now)
-	case opened, closed:
+	case asking, lingering, leaving:
+		l.windDown(now)
+	case opened, stopped, closed:
+		l.choresAt = rtcpsession.Never
 	}
 }
 

@@ -79,6 +79,7 @@ type Leg struct {
 	rtcpHeard  time.Duration
 	hold       holdTimer
 
+	peerLeft, owesReply      bool
 	heardSignalled           bool
 	strangers, undecryptable int64
 
@@ -96,6 +97,7 @@ const (
 	opened phase = iota
 	started
 	stopped   // no more RTP from us
+	asking    // for the peer's report, before the SIP BYE
 	lingering // for the peer's last RTP
 	leaving   // we have said BYE, and wait for the peer's last report
 	closed
@@ -160,6 +162,7 @@ func (l *Leg) Configure(terms sdpxr.Result) error {
 	if l.phase >= stopped {
 		return nil
 	}
+	l.port.drain(l.port.rtcp) // while the old address is still the peer's
 	cipher, err := l.cipher.rekeyed(terms.Keys)
 	if err != nil {
 		return err

@@ -76,11 +76,25 @@ func TestImpairmentIsMeasuredAtBothEnds(t *testing.T) {
 				if drawn != injected.Lost {
 					t.Errorf("the outbound timeline shows %d lost of %d", drawn, injected.Lost)
 				}
+				wantNear(t, "burst ratio", r[0].OutboundBurstRatio.Value, r[1].Inbound.Metrics.BurstRatio.Value, 0.01)
 				wantNear(t, "round trip", r[1].Peer.MedianRoundTrip.Value, 120*ms, ms)
 				wantAll(t, &r[1], &r[0])
 			})
 		})
 	}
+}
+
+func TestTheLastReportsBeatARelayThatClosesAtBYE(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a, b := n.pair(LegConfig{}, sdpxr.Config{Mux: true})
+		a.call(b)
+		time.Sleep(900 * ms) // before any report is due
+		a.Stop(true)
+		n.setRoute(func(_, _ *netip.AddrPort, _ []byte) bool { return false })
+		r := hangUp(a, b)
+		wantAll(t, &r[0], &r[1])
+		wantNear(t, "packets reported to the callee", float64(r[1].Peer.Report.Expected), float64(r[1].PacketsSent), 3)
+	})
 }
 
 func TestHoldIsNeitherLossNorSilence(t *testing.T) {

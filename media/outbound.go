@@ -20,6 +20,9 @@ type outboundTimeline struct {
 	runs  []sendRun
 	// counted is the last position whose fate is in the Timeline.
 	counted int64
+	// fates has the pattern of loss, unless thinned says that packets were left out.
+	fates   voipmetrics.Collector
+	thinned bool
 
 	timed    bool
 	lastTime uint32
@@ -58,6 +61,7 @@ func (o *outboundTimeline) sentAt(position int64) (since time.Duration, ok bool)
 func (o *outboundTimeline) note(f rtcpsession.Feedback) {
 	position := func(seq uint16) int64 { return f.Position - int64(f.Highest-seq) }
 	for _, block := range f.Loss {
+		o.thinned = o.thinned || block.Thinning > 0
 		for seq, received := range block.All() {
 			if since, ok := o.sentAt(position(seq)); ok && position(seq) > o.counted {
 				o.counted = position(seq)
@@ -66,6 +70,7 @@ func (o *outboundTimeline) note(f rtcpsession.Feedback) {
 					fate = voipmetrics.Lost
 				}
 				o.noteFate(since, fate)
+				o.fates.Add(fate, usualFrame)
 			}
 		}
 	}
@@ -90,6 +95,13 @@ func (o *outboundTimeline) transit(receipt uint32, sent time.Duration) time.Dura
 	o.elapsed += time.Duration(int32(receipt-o.lastTime)) * samplePeriod
 	o.lastTime, o.fastest = receipt, min(o.fastest, o.elapsed-sent)
 	return o.elapsed - sent
+}
+
+func (o *outboundTimeline) burstRatio() voipmetrics.Optional[float64] {
+	if o == nil || o.thinned || o.fates.Counts().Lost == 0 {
+		return voipmetrics.Optional[float64]{}
+	}
+	return o.fates.Metrics().BurstRatio
 }
 
 func (o *outboundTimeline) result() *Timeline {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/xrprobe/xrprobe/rtcpsession"
+	"github.com/xrprobe/xrprobe/voipmetrics"
 )
 
 // A Report is all that a Leg knows of its call so far.
@@ -14,7 +15,9 @@ type Report struct {
 	Peer rtcpsession.Peer
 	// Outbound is drawn from the peer's per-packet blocks, and nil without them.
 	Outbound *Timeline
-	RTCP     rtcpsession.Totals
+	// OutboundBurstRatio is that of the loss in the peer's Loss RLE.
+	OutboundBurstRatio voipmetrics.Optional[float64]
+	RTCP               rtcpsession.Totals
 
 	PacketsSent int64
 	DigitsSent  string
@@ -49,6 +52,7 @@ func (l *Leg) Report() Report {
 	}
 	if !r.Ambiguous {
 		r.Inbound, r.Peer, r.Outbound = l.receiver.Stats(), l.session.Peer(), l.outbound.result()
+		r.OutboundBurstRatio = l.outbound.burstRatio()
 	}
 	if s := l.receiver.current; s != nil && !s.quiet && !l.hold.muted {
 		r.Quiet = max(now-max(s.lastAt, l.hold.unmutedAt), 0)

@@ -186,7 +186,7 @@ func TestCovered(t *testing.T) {
 	}{
 		"one packet short": {report(t, peerSSRC, block(249, 0, 0)), false},
 		"the last packet":  {report(t, peerSSRC, block(250, 0, 0)), true},
-		"a BYE alone":      {bye(peerSSRC), true},
+		"a BYE alone":      {bye(peerSSRC), false},
 		"a relay's BYE":    {append(report(t, relaySSRC, block(1, 0, 0)), bye(relaySSRC)...), false},
 	} {
 		t.Run(name, func(t *testing.T) {

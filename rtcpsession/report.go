@@ -48,16 +48,14 @@ func (s *Session) AppendReport(dst []byte, now time.Duration, sent Sent, rx Rece
 }
 
 // AppendBye appends the last compound, which reports on all that the Log holds
-// and ends in BYE. It appends nothing if RTCP is off, if the session has already
-// left, or if it has nothing to report and has sent nothing (RFC 3550 6.3.7).
-// Receive still works afterwards.
+// and ends in BYE. It appends nothing if RTCP is off, or if the session has
+// nothing to report and has sent nothing (RFC 3550 6.3.7). Afterwards no report
+// is due, but Receive still works, and AppendBye can report on late packets.
 func (s *Session) AppendBye(dst []byte, now time.Duration, sent Sent, rx Reception) []byte {
 	unknown := sent.Packets == 0 && s.reportsSent == 0 && rx.Received == 0
-	if s.left || unknown || s.schedule.off() {
-		s.left = true
+	if s.left = true; unknown || s.schedule.off() {
 		return dst
 	}
-	s.left = true
 	s.log.flush()
 	return s.appendCompound(dst, now, sent, &rx, leaving)
 }

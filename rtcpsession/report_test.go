@@ -42,8 +42,8 @@ func TestCompoundAsPionReadsIt(t *testing.T) {
 	if bye := packets[3].(*rtcp.Goodbye); !slices.Equal(bye.Sources, []uint32{ourSSRC}) {
 		t.Errorf("got %+v", bye)
 	}
-	if s.Deadline() != Never || len(s.AppendBye(nil, time.Minute, Sent{}, rx)) > 0 {
-		t.Error("the session still sends after BYE")
+	if s.Deadline() != Never || s.Due(time.Minute) {
+		t.Error("reports are still due after BYE")
 	}
 }
 

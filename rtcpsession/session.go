@@ -161,10 +161,9 @@ func (s *Session) Receive(now time.Duration, datagram []byte, sent Sent) bool {
 // RoundTrip returns the latest valid round-trip time.
 func (s *Session) RoundTrip() voipmetrics.Optional[time.Duration] { return s.reader.trips.latest }
 
-// Covered reports whether nothing more is to be learnt from the peer: it has
-// reported on our last packet, or has left.
+// Covered reports whether the peer has reported on our last packet.
 func (s *Session) Covered(sent Sent) bool {
-	return s.reader.bye || s.reader.tally.reports > 0 && s.reader.tally.position >= sent.Packets
+	return s.reader.tally.reports > 0 && s.reader.tally.position >= sent.Packets
 }
 
 // Peer returns what the peer's RTCP has said so far.

@@ -1,12 +1,10 @@
 package probe
 
 import (
-	"context"
 	"fmt"
 	"net/netip"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/xrprobe/xrprobe/internal/audio"
 	"github.com/xrprobe/xrprobe/internal/record"
@@ -60,50 +58,6 @@ func (c *Call) note(code, format string, args ...any) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.findings = append(c.findings, record.Finding{Code: code, Message: fmt.Sprintf(format, args...)})
-}
-
-// talk runs an answered call until either end hangs up.
-func (c *Call) talk(ctx context.Context, length, mediaTimeout time.Duration) ending {
-	c.endpoint.active.Add(1)
-	defer c.endpoint.active.Add(-1)
-	c.leg.Start()
-	if digits := c.profile.DTMF; digits != "" && !c.leg.SendDigits(digits) {
-		c.note("dtmf_not_sent", "No DTMF was sent, as the peer's SDP has no telephone-event. Set it to use RFC 4733 (RFC 2833) DTMF.")
-	}
-	end := time.Now().Add(length)
-	timer := time.NewTimer(min(length, mediaTimeout))
-	defer timer.Stop()
-	for {
-		select {
-		case <-c.dialog.Done():
-			if err := c.dialog.Err(); err != nil {
-				return ending{record.Dropped, err.Error()}
-			}
-			return ending{outcome: record.Completed}
-		case <-ctx.Done():
-			return c.hangUp()
-		case <-timer.C:
-		}
-		left := time.Until(end)
-		if left <= 0 {
-			return c.hangUp()
-		}
-		silent := c.leg.Silent()
-		if silent >= mediaTimeout {
-			c.hangUp()
-			return ending{record.Dropped, fmt.Sprintf("nothing came from the peer for %v, so we hung up: "+
-				"it has gone, or a NAT or firewall on the way has closed", mediaTimeout)}
-		}
-		timer.Reset(min(left, mediaTimeout-silent))
-	}
-}
-
-func (c *Call) hangUp() ending {
-	c.leg.Stop()
-	if err := c.dialog.Hangup(context.Background()); err != nil {
-		return ending{record.Dropped, "the call was gone when we hung up: " + err.Error()}
-	}
-	return ending{outcome: record.Completed}
 }
 
 // finish frees all that the call holds, and returns its Record.

@@ -20,6 +20,14 @@ const earlyEnd = time.Second
 // Dial places a call and returns its Record, whatever happens. When ctx ends,
 // the call is cancelled or hung up.
 func (e *Endpoint) Dial(ctx context.Context, d Dial) record.Call {
+	result := make(chan *record.Call, 1)
+	e.Start(ctx, &d, func(r *record.Call) { result <- r })
+	return *<-result
+}
+
+// Start is Dial for many calls at once. It returns when the call is up or has
+// failed, and hands over the Record later: a call that is up holds no goroutine.
+func (e *Endpoint) Start(ctx context.Context, d *Dial, done func(*record.Call)) {
 	c := e.newCall(record.Caller, &d.Profile)
 	c.detail, c.allow = d.Detail, d.AllowTarget
 	if d.Listen {
@@ -28,23 +36,25 @@ func (e *Endpoint) Dial(ctx context.Context, d Dial) record.Call {
 	if d.Record != nil {
 		c.recorder = newRecorder(d.Record)
 	}
-	if err := c.invite(ctx, &d); err != nil {
+	if err := c.invite(ctx, d); err != nil {
 		r := c.finish(c.failed(err))
 		r.Remote = cmp.Or(r.Remote, d.Target)
-		return r
+		done(&r)
+		return
 	}
 	if d.OnAnswer != nil {
 		d.OnAnswer(c)
 	}
-	end := c.talk(ctx, d.Duration, cmp.Or(d.MediaTimeout, DefaultMediaTimeout))
-	if d.OnHangup != nil {
-		d.OnHangup()
-	}
-	if info := c.dialog.Info(); info.EndedByPeer && info.Ended.Sub(info.Answered) < d.Duration-earlyEnd {
-		c.note("ended_early", "The peer hung up after %.1f s of the %v asked for. The figures cover only that time.",
-			info.Ended.Sub(info.Answered).Seconds(), d.Duration)
-	}
-	return c.finish(end)
+	c.talk(ctx, d.Duration, d.MediaTimeout, func(end ending) {
+		if d.OnHangup != nil {
+			d.OnHangup()
+		}
+		if info := c.dialog.Info(); info.EndedByPeer && info.Ended.Sub(info.Answered) < d.Duration-earlyEnd {
+			c.note("ended_early", "The peer hung up after %.1f s of the %v asked for. The figures cover only that time.",
+				info.Ended.Sub(info.Answered).Seconds(), d.Duration)
+		}
+		done(new(c.finish(end)))
+	})
 }
 
 func (c *Call) invite(ctx context.Context, d *Dial) error {
@@ -69,6 +79,7 @@ func (c *Call) failed(err error) ending {
 	if _, local := errors.AsType[localError](err); !ok || local {
 		return end
 	}
+	end.failure += hint(e)
 	switch e.Kind {
 	case sip.Rejected, sip.Unauthorized:
 		end.outcome = record.Rejected
@@ -84,6 +95,21 @@ func (c *Call) failed(err error) ending {
 	default:
 	}
 	return end
+}
+
+// hint names the flags that bear on a failure of signalling, to follow its text.
+func hint(e *sip.Error) string {
+	switch {
+	case e.Kind == sip.Unauthorized:
+		return " (--user, --auth-user, and XRPROBE_PASSWORD or --password-file)"
+	case e.Kind == sip.Certificate:
+		return " (--tls-ca, --tls-cert, --insecure)"
+	case e.Kind == sip.NoACK:
+		return " (--public-address)"
+	case e.Status/100 == 3:
+		return " (--follow-redirects)"
+	}
+	return ""
 }
 
 // whatWasOffered gives both sides of a refused offer. body may describe what the peer takes.

@@ -16,6 +16,9 @@ import (
 	"github.com/xrprobe/xrprobe/sip"
 )
 
+// kin starts the User-Agent and the CNAME of every xrprobe.
+const kin = "xrprobe"
+
 // Endpoint is a SIP agent with its media. It is safe for concurrent use.
 type Endpoint struct {
 	agent  *sip.Agent
@@ -35,7 +38,7 @@ type Endpoint struct {
 func Open(o Options) (*Endpoint, error) {
 	e := &Endpoint{
 		engine: media.NewEngine(media.EngineConfig{Ports: o.RTPPorts, CallsPerPort: o.CallsPerPort, DSCP: o.DSCP}),
-		public: o.PublicAddress, log: cmp.Or(o.Log, slog.New(slog.DiscardHandler)), cname: rand.Text()[:16],
+		public: o.PublicAddress, log: cmp.Or(o.Log, slog.New(slog.DiscardHandler)), cname: kin + "-" + rand.Text()[:16],
 	}
 	if err := e.Capacity(1); err != nil {
 		return nil, err

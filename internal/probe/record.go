@@ -78,7 +78,9 @@ func (c *Call) describe(m *measurement) record.Call {
 		return r
 	}
 	r.Codec, r.Media = new(c.agreed.audio.Codec.String()), c.describeMedia(&m.Report)
-	r.Outbound = quality.Outbound(&m.Peer, quality.Sending{PacketTime: c.agreed.packetTime, Near: m.Inbound.Metrics, Timeline: m.Outbound})
+	r.Outbound = quality.Outbound(&m.Peer, quality.Sending{
+		PacketTime: c.agreed.packetTime, Near: m.Inbound.Metrics, Timeline: m.Outbound, LossBurstRatio: m.OutboundBurstRatio,
+	})
 	if m.audio != nil && !m.Ambiguous {
 		m.audio.Apply(&r)
 	}

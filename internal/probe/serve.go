@@ -114,9 +114,19 @@ func (s *server) take(ctx context.Context, in *sip.Incoming) {
 	}
 	c.setDialog(in.Call())
 	file := s.startRecording(c)
-	err := s.answer(ctx, in, c)
-	// A fresh goroutine has a small stack, where this one's has grown.
-	go s.see(ctx, c, file, err)
+	done := func(end ending) {
+		defer s.finished.Done()
+		s.vacate()
+		s.report(c, file, end)
+	}
+	if err := s.answer(ctx, in, c); err != nil {
+		done(c.failed(err))
+		return
+	}
+	if s.OnAnswer != nil {
+		s.OnAnswer(c)
+	}
+	c.talk(ctx, cmp.Or(s.MaxDuration, DefaultMaxDuration), s.MediaTimeout, done)
 }
 
 func (s *server) startRecording(c *Call) WAVFile {
@@ -152,22 +162,6 @@ func (s *server) answer(ctx context.Context, in *sip.Incoming, c *Call) error {
 	case <-ctx.Done():
 	}
 	return in.Answer(ctx)
-}
-
-// see sees a call through, from its answer or its failure to its Record.
-func (s *server) see(ctx context.Context, c *Call, file WAVFile, err error) {
-	defer s.finished.Done()
-	var end ending
-	if err != nil {
-		end = c.failed(err)
-	} else {
-		if s.OnAnswer != nil {
-			s.OnAnswer(c)
-		}
-		end = c.talk(ctx, cmp.Or(s.MaxDuration, DefaultMaxDuration), cmp.Or(s.MediaTimeout, DefaultMediaTimeout))
-	}
-	s.vacate()
-	s.report(c, file, end)
 }
 
 func (s *server) report(c *Call, file WAVFile, end ending) {

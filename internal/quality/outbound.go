@@ -15,6 +15,8 @@ type Sending struct {
 	// Near is the sender's own reception, whose end system delay counts too.
 	Near     voipmetrics.Metrics
 	Timeline *media.Timeline
+	// LossBurstRatio is known where the peer reported on each packet.
+	LossBurstRatio voipmetrics.Optional[float64]
 }
 
 // Outbound returns the direction that the peer heard, from its RTCP. The score
@@ -41,7 +43,7 @@ func Outbound(peer *rtcpsession.Peer, sending Sending) record.Quality {
 	}
 	if peer.Metrics != nil {
 		q.Source, q.Reported, q.DiscardPct = record.FromXR, reported(peer.Metrics), record.Figure(m.DiscardPct)
-		m.BurstRatio = m.EstimateBurstRatio(sending.PacketTime)
+		m.BurstRatio = burstRatio(&m, &sending)
 		describe(&q, &m)
 		// Any stream has a burst or a gap. A peer that gives neither has not measured.
 		if m.BurstDuration > 0 || m.GapDuration > 0 {
@@ -56,6 +58,17 @@ func Outbound(peer *rtcpsession.Peer, sending Sending) record.Quality {
 	score(&q, conditions)
 	q.Timeline = timeline(sending.Timeline, false, &conditions)
 	return q
+}
+
+// burstRatio takes the exact pattern for the share that was lost. That of the
+// discards can only be estimated.
+func burstRatio(m *voipmetrics.Metrics, sending *Sending) voipmetrics.Optional[float64] {
+	estimate, exact := m.EstimateBurstRatio(sending.PacketTime), sending.LossBurstRatio
+	if !estimate.Known || !exact.Known {
+		return estimate.Or(exact)
+	}
+	lostShare := m.LossPct / (m.LossPct + m.DiscardPct)
+	return voipmetrics.Known(lostShare*exact.Value + (1-lostShare)*estimate.Value)
 }
 
 func reported(m *voipmetrics.Metrics) *record.Reported {

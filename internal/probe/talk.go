@@ -1,0 +1,92 @@
+package probe
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/xrprobe/xrprobe/internal/record"
+)
+
+// watch sees an answered call to its end, whichever of several things brings that.
+type watch struct {
+	call         *Call
+	deadline     time.Time
+	mediaTimeout time.Duration
+	done         func(ending)
+
+	mu      sync.Mutex
+	ended   bool
+	timer   *time.Timer
+	release func() bool
+}
+
+// talk starts an answered call's media and returns. done is called once, when
+// either end has hung up.
+func (c *Call) talk(ctx context.Context, length, mediaTimeout time.Duration, done func(ending)) {
+	c.endpoint.active.Add(1)
+	c.leg.Start()
+	if digits := c.profile.DTMF; digits != "" && !c.leg.SendDigits(digits) {
+		c.note("dtmf_not_sent", "No DTMF was sent, as the peer's SDP has no telephone-event. Set it to use RFC 4733 (RFC 2833) DTMF.")
+	}
+	w := &watch{call: c, deadline: time.Now().Add(length), mediaTimeout: cmp.Or(mediaTimeout, DefaultMediaTimeout), done: done}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.timer = time.AfterFunc(min(length, w.mediaTimeout), w.check)
+	w.release = context.AfterFunc(ctx, func() { w.end(c.hangUp) })
+	c.dialog.AfterEnd(func() { w.end(c.hungUp) })
+}
+
+func (w *watch) check() {
+	left, silent := time.Until(w.deadline), w.call.leg.Silent()
+	switch {
+	case silent >= w.mediaTimeout:
+		w.end(func() ending {
+			w.call.hangUp()
+			return ending{record.Dropped, fmt.Sprintf("nothing came from the peer for %v, so we hung up: "+
+				"it has gone, or a NAT or firewall on the way has closed", w.mediaTimeout)}
+		})
+	case left <= 0:
+		w.end(w.call.hangUp)
+	default:
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if !w.ended {
+			w.timer.Reset(min(left, w.mediaTimeout-silent))
+		}
+	}
+}
+
+// end lets only the first cause act.
+func (w *watch) end(how func() ending) {
+	w.mu.Lock()
+	first := !w.ended
+	w.ended = true
+	w.timer.Stop()
+	w.release()
+	w.mu.Unlock()
+	if first {
+		end := how()
+		w.call.endpoint.active.Add(-1)
+		w.done(end)
+	}
+}
+
+func (c *Call) hangUp() ending {
+	// Only our own kind replies to an RTCP BYE. Behind a B2BUA, its CNAME shows it.
+	c.leg.Stop(strings.HasPrefix(c.dialog.Info().PeerAgent, kin) || strings.HasPrefix(c.leg.Report().Peer.CNAME, kin))
+	if err := c.dialog.Hangup(context.Background()); err != nil {
+		return ending{record.Dropped, "the call was gone when we hung up: " + err.Error()}
+	}
+	return c.hungUp()
+}
+
+func (c *Call) hungUp() ending {
+	if err := c.dialog.Err(); err != nil {
+		return ending{record.Dropped, err.Error()}
+	}
+	return ending{outcome: record.Completed}
+}
