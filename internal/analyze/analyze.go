@@ -193,6 +193,7 @@ func (a *analyzer) warnings() (warnings []string) {
 	const split = "; split the capture by address"
 	add(a.unfollowedRTP > 0, "%d RTP packets were skipped: more than %d streams were open at once"+split, a.unfollowedRTP, maxOpenStreams)
 	add(a.unfollowedSIP > 0, "%d SIP messages were skipped: more than %d calls were open at once"+split, a.unfollowedSIP, maxOpenCalls)
+	add(a.candidates.crowded, "more than %d flows that look like RTP began at once, so streams may be missing"+split, maxCandidates)
 	add(a.cutRTP > 0, "the snap length cut %d datagrams before the end of an RTP header; capture with -s 0", a.cutRTP)
 	add(a.totals.Streams == 0, "the capture has no RTP")
 	add(a.totals.Streams == 0 && a.hep > 0, "%d of its packets are HEP, which carries copies of signalling and reports, but no audio", a.hep)

@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -124,6 +125,18 @@ func TestTooManyOpenStreams(t *testing.T) {
 	a.take(&capture.Datagram{Time: epoch, From: alice, To: bob, Payload: data, Length: len(data)})
 	if warnings := a.warnings(); len(a.streams) != maxOpenStreams || !strings.HasPrefix(warnings[0], "1 RTP packets were skipped: more than 50000") {
 		t.Errorf("%d streams, warnings %q", len(a.streams), warnings)
+	}
+}
+
+func TestTooManyNewFlowsAtOnce(t *testing.T) {
+	a := newAnalyzer(Options{}, nil)
+	data := []byte{0x80, rtpHeaderBytes - 1: 0}
+	for ssrc := range uint32(maxCandidates + 1) {
+		binary.BigEndian.PutUint32(data[8:], ssrc)
+		a.take(&capture.Datagram{Time: epoch, From: alice, To: bob, Payload: data, Length: len(data)})
+	}
+	if warnings := a.warnings(); !strings.Contains(warnings[0], "streams may be missing") {
+		t.Errorf("warnings %q", warnings)
 	}
 }
 

@@ -13,12 +13,6 @@ const (
 	maxParties = 32
 	// maxSharing is how many calls on one address are told apart.
 	maxSharing = 256
-	// maxGroup bounds the streams that are listed together for want of SIP.
-	maxGroup = 16
-	// maxCallStreams is where a call's further streams count as RTP without SIP.
-	maxCallStreams = 256
-	// mediaWait is how long after its SDP an address is taken to await a stream.
-	mediaWait = 30 * time.Second
 )
 
 // port is an RTP address in a call's SDP, as last described.
@@ -33,7 +27,42 @@ type port struct {
 }
 
 // party is what one end last said of its audio. It outlasts an address, which a hold may take away.
-type party struct{ mute, deaf bool }
+type party struct{ agreed, proposed stance }
+
+type stance struct{ mute, deaf bool }
+
+func stanceOf(m *sdpxr.Media) stance {
+	unreachable := !m.RTP.Addr().IsValid() && m.Host == ""
+	return stance{
+		mute: m.Direction == sdpxr.RecvOnly || m.Direction == sdpxr.Inactive,
+		deaf: m.Direction == sdpxr.SendOnly || m.Direction == sdpxr.Inactive || unreachable,
+	}
+}
+
+// stance is that of an end that sends and listens, unless the port's SDP says otherwise.
+func (p *port) stance() stance {
+	if p == nil || p.party == nil {
+		return stance{}
+	}
+	return p.party.agreed
+}
+
+// negotiate makes a proposed hold count once it is answered, and drops one that is refused.
+func (c *call) negotiate(m *message) {
+	for _, p := range c.parties {
+		switch {
+		case m.status >= 300:
+			p.proposed = p.agreed
+		case len(m.body) > 0 && (m.status > 0 || m.method == "ACK" || m.method == "PRACK"):
+			p.agreed = p.proposed
+		}
+	}
+	if len(m.body) > 0 {
+		for _, s := range c.streams {
+			s.renegotiate()
+		}
+	}
+}
 
 // describe takes an SDP body. Offers and answers need no pairing: each names where its writer listens.
 func (a *analyzer) describe(c *call, writer string, body []byte, now time.Duration) {
@@ -54,15 +83,11 @@ func (a *analyzer) describe(c *call, writer string, body []byte, now time.Durati
 		}
 		if m.Type == "audio" && needParty {
 			p.party, needParty = c.party(writer), false
-			p.party.mute = m.Direction == sdpxr.RecvOnly || m.Direction == sdpxr.Inactive
-			p.party.deaf = m.Direction == sdpxr.SendOnly || m.Direction == sdpxr.Inactive || !m.RTP.Addr().IsValid() && m.Host == ""
+			p.party.proposed = stanceOf(m)
 		}
 		if m.RTP.Addr().IsValid() {
 			a.addPort(c, p)
 		}
-	}
-	for _, s := range c.streams {
-		s.renegotiate()
 	}
 }
 
@@ -108,57 +133,4 @@ func (c *call) port(rtp netip.AddrPort) *port {
 		}
 	}
 	return nil
-}
-
-// callOf returns the call whose SDP best explains a stream, or nil. One address
-// is enough, since NAT may have changed the other.
-func (a *analyzer) callOf(from, to netip.AddrPort, ssrc uint32, now time.Duration) (best *call) {
-	bestFit := 0
-	for _, calls := range [...][]*call{a.byAddress[to], a.byAddress[from]} {
-		for _, c := range calls {
-			fit := c.fit(from, to, ssrc, now)
-			if len(c.streams) < maxCallStreams && (best == nil || fit > bestFit || fit == bestFit && c.serial > best.serial) {
-				best, bestFit = c, fit
-			}
-		}
-	}
-	return best
-}
-
-// fit ranks the calls that share an address. Each sign outweighs all that follow it.
-func (c *call) fit(from, to netip.AddrPort, ssrc uint32, now time.Duration) (fit int) {
-	sender, receiver := c.port(from), c.port(to)
-	served := slices.ContainsFunc(c.streams, func(s *stream) bool { return s.to == to })
-	fresh := func(p *port) bool { return p != nil && now-p.described < mediaWait }
-	for _, sign := range [...]bool{
-		slices.ContainsFunc(c.ports, func(p *port) bool { return p.hasSSRC && p.ssrc == ssrc }),
-		!c.hasEnded(),
-		sender != nil && receiver != nil,
-		!served && (fresh(sender) || fresh(receiver)),
-		slices.ContainsFunc(c.streams, func(s *stream) bool { return s.from == from && s.to == to || s.from == to && s.to == from }),
-	} {
-		if fit *= 2; sign {
-			fit++
-		}
-	}
-	return fit
-}
-
-// pairOf is the same for both directions.
-func pairOf(a, b netip.AddrPort) streamKey {
-	if a.Compare(b) > 0 {
-		a, b = b, a
-	}
-	return keyOf(a, b, 0)
-}
-
-// groupOf returns the stand-in call for RTP without its SIP between two addresses.
-func (a *analyzer) groupOf(from, to netip.AddrPort, now time.Duration) *call {
-	pair := pairOf(from, to)
-	c := a.byPair[pair]
-	if c == nil || len(c.streams) >= maxGroup || c.over(now) {
-		c = a.openCall(now)
-		c.pair, a.byPair[pair] = pair, c
-	}
-	return c
 }

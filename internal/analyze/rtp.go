@@ -17,7 +17,7 @@ const (
 	// proofSteps is the evidence that RTP needs where no SDP announced it.
 	proofSteps = 3
 
-	maxCandidates     = 1 << 15
+	maxCandidates     = 1 << 16 // in each of two generations
 	maxCandidateHeld  = 16
 	candidateLifetime = 10 * time.Second
 	// maxLegs is how many streams of one SSRC are tried for RTCP from unexpected ports.
@@ -152,10 +152,13 @@ func proven(held []packet, c *call, from, to netip.AddrPort) bool {
 type candidates struct {
 	young, old map[streamKey][]packet
 	since      time.Duration
+	// crowded says that a generation filled so fast that a stream could have been forgotten between its packets.
+	crowded bool
 }
 
 func (c *candidates) add(key streamKey, p *packet) []packet {
 	if c.young == nil || len(c.young) >= maxCandidates || (p.at-c.since).Abs() > candidateLifetime {
+		c.crowded = c.crowded || len(c.young) >= maxCandidates && p.at-c.since < time.Second/5
 		c.young, c.old, c.since = map[streamKey][]packet{}, c.young, p.at
 	}
 	held, ok := c.young[key]

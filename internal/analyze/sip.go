@@ -147,4 +147,5 @@ func (a *analyzer) takeSIP(d *capture.Datagram, now time.Duration) {
 	if len(m.body) > 0 && m.status < 300 {
 		a.describe(c, m.writer(), m.body, now)
 	}
+	c.negotiate(&m)
 }

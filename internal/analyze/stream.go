@@ -80,7 +80,7 @@ func (s *stream) measure(p *packet) {
 // renegotiate applies the call's latest SDP.
 func (s *stream) renegotiate() {
 	sender, receiver := s.call.port(s.from), s.call.port(s.to)
-	paused := sender != nil && sender.party != nil && sender.party.mute || receiver != nil && receiver.party != nil && receiver.party.deaf
+	paused := sender.stance().mute || receiver.stance().deaf
 	if paused != s.paused && len(s.opening) > 0 {
 		s.start() // the packets so far came before the change
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gopacket/gopacket/layers"
+	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 )
 
@@ -171,4 +172,20 @@ func TestHoldExcusesOnlyTheSideThatIsHeld(t *testing.T) {
 			equal(t, "the held side", counts(got[1]), "call 300 0 0")
 		})
 	}
+}
+
+func TestARefusedHoldExcusesNothing(t *testing.T) {
+	s := newCall()
+	s.sip(time.Second, "call", "INVITE sip:bob@b SIP/2.0", "2 INVITE", ";tag=b", sdpOf(alice, "a=inactive"))
+	s.sip(time.Second, "call", "SIP/2.0 491 Request Pending", "2 INVITE", ";tag=b", "")
+	s.rtp(flow{alice, bob, 1, 0, 500, func(i int, _ *rtp.Packet) int { return int(countIf(i < 150 || i >= 170)) }})
+	equal(t, "counts", counts(streamsOf(t, s.file(), 1)[0]), "call 500 20 0")
+}
+
+func TestAnOutageAtTheEndShowsInSenderReports(t *testing.T) {
+	s := newCall()
+	s.rtp(flow{alice, bob, 1, 0, 300, nil})
+	s.rtcp(5*time.Second-ms, alice, bob, &rtcp.SenderReport{SSRC: 1, PacketCount: 250})
+	s.rtcp(10*time.Second-ms, alice, bob, &rtcp.SenderReport{SSRC: 1, PacketCount: 500})
+	equal(t, "counts", counts(streamsOf(t, s.file(), 1)[0]), "call 500 200 0")
 }

@@ -31,7 +31,7 @@ measured. Each RTP stream is listed beside what its receiver claimed in RTCP.
 With - as FILE, or from a pipe, the capture is read from standard input.`,
 		Example: `  xrprobe analyze call.pcap
   xrprobe analyze trunk.pcapng.gz --max-loss 1% --html report.html
-  tcpdump -i any -U -w - udp | xrprobe analyze - --json`,
+  dumpcap -q -i any -f udp -w - | xrprobe analyze - --json`,
 		RunE: f.run,
 	}
 	flags := cmd.Flags()
@@ -98,8 +98,9 @@ func (f *analyzeFlags) run(cmd *cobra.Command, args []string) (err error) {
 }
 
 func (f *analyzeFlags) options() analyze.Options {
+	timeline := f.output.json || f.output.out != "" || f.reports.paths.HTML != "" // the listing shows none
 	return analyze.Options{
-		Receiver:   media.ReceiverConfig{Buffer: f.buffer.config, NoConcealment: !f.buffer.plc, Timeline: true},
+		Receiver:   media.ReceiverConfig{Buffer: f.buffer.config, NoConcealment: !f.buffer.plc, Timeline: timeline},
 		Dialect:    f.dialect,
 		Thresholds: f.thresholds.thresholds(),
 	}

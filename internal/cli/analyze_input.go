@@ -84,9 +84,9 @@ func (in *captureInput) Read(p []byte) (int, error) {
 func (in *captureInput) showProgress(now time.Time) {
 	const megabyte = 1e6
 	in.nextShown = now.Add(progressInLogsEvery)
-	line := fmt.Sprintf("read %d MB", in.read/megabyte)
+	line := fmt.Sprintf("read %.1f MB", float64(in.read)/megabyte)
 	if in.size > 0 {
-		line += fmt.Sprintf(" of %d MB (%d%%)", in.size/megabyte, 100*in.read/in.size)
+		line += fmt.Sprintf(" of %.1f MB (%d%%)", float64(in.size)/megabyte, 100*in.read/in.size)
 	}
 	switch {
 	case isSet(in.cmd, "quiet"):
