@@ -16,8 +16,8 @@ const (
 	// A copy of our signal that comes back fainter than this is unwanted echo,
 	// even with nothing on top of it.
 	faintestTestDB = -27
-	// A copy stronger than this is hardly an accident.
-	loudestAccidentDB = -10
+	// Few hybrids reflect more than the first of these, and none the second.
+	loudEchoDB, loudestEchoDB = -10, -4
 )
 
 // analysis is the work behind an Analyzer. It has no clock and no goroutine.
@@ -149,8 +149,12 @@ func (a *analysis) isEchoTest() bool {
 	if a.echo.owned == 0 {
 		return false
 	}
-	if a.echo.tally.gainDB() > loudestAccidentDB {
+	switch gainDB := a.echo.tally.gainDB(); {
+	case gainDB > loudestEchoDB:
+		return true
+	case gainDB > loudEchoDB:
 		return a.echo.owned >= a.finder.beneath
+	default:
+		return a.echo.owned > 4*a.finder.beneath
 	}
-	return a.echo.owned > 4*a.finder.beneath
 }

@@ -171,6 +171,27 @@ func TestOddTimestamps(t *testing.T) {
 	}
 }
 
+// Asterisk stamps the frames that it makes up one buffer's delay ahead.
+func TestConcealedFramesStampedAhead(t *testing.T) {
+	n := 0
+	got, _ := relay{delay: 220 * ms, edit: func(f *media.Frame) {
+		if n++; n%20 == 0 {
+			f.Media, f.Samples = f.Media+199*msec, make([]int16, len(f.Samples))
+		}
+	}}.measure(t)
+	near(t, "dropouts", got.DropoutPct, 5, 1)
+	near(t, "round trip", got.RoundTripMs, 220, 2)
+}
+
+func TestFilesThatUsersPlay(t *testing.T) {
+	for name, sent := range map[string][]int16{
+		"noise":        synthesise(12, hiss(3)),
+		"a short loop": speech.Callee()[:1300*ms],
+	} {
+		t.Run(name, func(t *testing.T) { relay{sent: sent, loss: 0.05, fill: repeatPitch, delay: 999}.check(t) })
+	}
+}
+
 func TestOurOwnDTMFIsNoDropout(t *testing.T) {
 	frames, _ := relay{network: 40 * msec}.run(t)
 	frames = slices.DeleteFunc(frames, func(f queued) bool {
@@ -284,6 +305,7 @@ func TestUnwantedEcho(t *testing.T) {
 		"faint, under a probe":     {relay{plays: probe, echoLossDB: 45, echoDelay: 900 * ms}, record.PathProbe},
 		"with loss and noise":      {relay{plays: probe, echoLossDB: 30, echoDelay: 999, noiseDBm0: -45, loss: 0.05, fill: fillSilence}, record.PathProbe},
 		"from a hybrid":            {relay{plays: probe, echoLossDB: 25, echoDelay: 120 * ms, echoShape: hybrid}, record.PathProbe},
+		"under a tone":             {relay{plays: synthesise(12, tone), echoLossDB: 30, echoDelay: 150 * ms}, record.PathUnknown},
 		"under music":              {relay{plays: synthesise(12, melody), echoLossDB: 20, echoDelay: 150 * ms}, record.PathUnknown},
 		"under steady noise":       {relay{plays: synthesise(12, hiss(2)), echoLossDB: 25, echoDelay: 150 * ms}, record.PathUnknown},
 		"from a peer that is mute": {relay{plays: make([]int16, rate), echoLossDB: 35, echoDelay: 150 * ms}, record.PathUnknown},

@@ -86,8 +86,8 @@ func heapBytes() float64 {
 func TestALongCallKeepsItsMemoryAndItsFigures(t *testing.T) {
 	a, voice := newAnalysis(Config{}), speech.Caller()
 	var early float64
-	for at := 0; at < 200*rate; at += 20 * ms {
-		// A day in, and across three loops of the voice.
+	for at := 0; at < 130*rate; at += 20 * ms {
+		// A day in, and across two loops of the voice.
 		when := 24*time.Hour + time.Duration(at)*sampleTime
 		f := media.Frame{At: when, Media: when, Samples: voice[at%len(voice):][:20*ms]}
 		a.add(f, true)

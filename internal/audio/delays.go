@@ -49,7 +49,7 @@ func (d *delays) estimate() float64 {
 	for n < len(d.recent) {
 		more := min(n, len(d.recent)-n)
 		chance := 2.5 * jitter * math.Sqrt(1/float64(n)+1/float64(more))
-		if math.Abs(median(last(n, 0))-median(last(more, n))) > 3*chance+ms/2 {
+		if math.Abs(median(last(n, 0))-median(last(more, n))) > 4*chance+ms/2 {
 			// The change may lie within the older half of these.
 			return median(last(max(minDelays, n/2), 0))
 		}

@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	pieceCells = 50
+	pieceCells     = 50
+	whiteningOrder = 10
 	// echoLags is how far echo is looked for: a little over 1.5 s.
 	echoLags = 156 * cellSamples
 
@@ -83,13 +84,19 @@ func quietness(powers []float64) float64 {
 	return 1 / (floats.Sum(powers)/float64(len(powers)) + leastPower)
 }
 
-// emphasise flattens the spectrum of speech, which sharpens the peak. It takes
-// one sample more than it returns.
-func emphasise(s []float64) []float64 {
-	for i := range len(s) - 1 {
-		s[i] = s[i+1] - 0.6*s[i]
+// whitener returns a filter that flattens the spectrum of the quieter parts of
+// heard audio, by linear prediction. That sharpens the peak, and takes a tone
+// or music out of the way. The audio starts whiteningOrder samples early.
+func whitener(heard []float64) []float64 {
+	fit, powers := newFilterFit(whiteningOrder), cellPowers(heard[whiteningOrder:])
+	for i := range powers {
+		s := heard[i*cellSamples:][:cellSamples+whiteningOrder]
+		fit.add(s, s[whiteningOrder:], quietness(neighbours(powers, i)))
 	}
-	return s[:len(s)-1]
+	filter := make([]float64, whiteningOrder+1)
+	copy(filter, fit.solve(roughRidge))
+	filter[whiteningOrder] = -1
+	return filter
 }
 
 func cellPowers(s []float64) []float64 {
@@ -111,8 +118,9 @@ func (e *echoFinder) sum(w *window, first, end int) {
 	}
 	e.pieces++
 	n := (end - first) * cellSamples
-	piece := emphasise(w.fetch(1, e.heard, w.position(first)-1, n+1))
-	signal := emphasise(w.fetch(2, e.sent, w.position(first)-e.most-1, n+echoLags+1))
+	filter := whitener(w.fetch(0, e.heard, w.position(first)-whiteningOrder, n+whiteningOrder))
+	piece := w.filtered(1, e.heard, filter, w.position(first)-whiteningOrder, n)
+	signal := w.filtered(2, e.sent, filter, w.position(first)-e.most-whiteningOrder, n+echoLags)
 	heard, sent := cellPowers(piece), cellPowers(signal)
 	for i := range heard {
 		weight := 0.0
@@ -240,7 +248,7 @@ func (e *echoFinder) result(peerSpeaks bool) *echo {
 		found.gain, found.delay = median(gains), median(delays)
 	}
 	gainDB := decibels(found.gain)
-	if gainDB >= 0 || !peerSpeaks && e.beneath == 0 && gainDB > faintestTestDB+2 {
+	if gainDB > loudestEchoDB || !peerSpeaks && e.beneath == 0 && gainDB > faintestTestDB+2 {
 		return nil
 	}
 	return &found

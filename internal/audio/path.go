@@ -64,7 +64,5 @@ func (f *follower) around(w *window, cell int) []float64 {
 
 // expected returns n samples of the reference as the path would deliver them.
 func (f *follower) expected(w *window, from int64, n int) []float64 {
-	w.scratch[1] = resize(w.scratch[1], n)
-	applyFilter(w.scratch[1], w.fetch(0, f.reference, from-pathDelay, n+pathTaps-1), f.filter)
-	return w.scratch[1]
+	return w.filtered(1, f.reference, f.filter, from-pathDelay, n)
 }

@@ -74,6 +74,13 @@ func (w *window) fetch(buffer int, r reference, from int64, n int) []float64 {
 	return w.scratch[buffer]
 }
 
+// filtered is like fetch, through a filter. It uses the first scratch buffer too.
+func (w *window) filtered(buffer int, r reference, filter []float64, from int64, n int) []float64 {
+	w.scratch[buffer] = resize(w.scratch[buffer], n)
+	applyFilter(w.scratch[buffer], w.fetch(0, r, from, n+len(filter)-1), filter)
+	return w.scratch[buffer]
+}
+
 func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 
 func power(s []float64) float64 { return floats.Dot(s, s) / float64(len(s)) }
