@@ -172,12 +172,12 @@ func TestVoIPFields(t *testing.T) {
 }
 
 // fiveSeconds feeds one interval and reports on it.
-func fiveSeconds(s *Session, buffer []byte, round int) []byte {
+func fiveSeconds(s *Session, buffer []byte, round int) {
 	for i := range 250 {
 		s.Log().Add(Arrival{Seq: uint16(250*round + i), Received: i%50 != 7, Time: uint32(160 * i), Jitter: 3, TTL: 64})
 	}
 	now := time.Duration(round+1) * 5 * time.Second
-	return s.AppendReport(buffer[:0], now, sentBy(now), Reception{SSRC: peerSSRC, Expected: 250, Received: 245})
+	s.AppendReport(buffer[:0], now, sentBy(now), Reception{SSRC: peerSSRC, Expected: 250, Received: 245})
 }
 
 func TestReportingDoesNotAllocate(t *testing.T) {
