@@ -1,15 +1,11 @@
 package fleet
 
 import (
-	"bytes"
 	"cmp"
-	"context"
 	"encoding/json"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -48,45 +44,21 @@ func (m *member) finished(step int) bool {
 	return m.report.Phase == left || (m.report.Phase == idle && m.report.Step >= step)
 }
 
-// follow reads the run from its start until stop is called.
-func (l *ledger) follow(ctx context.Context) (stop func(), err error) {
-	consumer, err := l.stream.OrderedConsumer(ctx, jetstream.OrderedConsumerConfig{FilterSubjects: []string{runSubjects(l.run)}})
-	if err != nil {
-		return nil, err
-	}
-	reading, err := consumer.Consume(func(msg jetstream.Msg) {
-		if meta, err := msg.Metadata(); err == nil {
-			l.enter(msg.Subject(), msg.Data(), meta.Sequence.Stream)
-		}
-	}, jetstream.PullMaxMessages(64), jetstream.PullExpiry(2*time.Second), jetstream.PullHeartbeat(time.Second))
-	if err != nil {
-		return nil, err
-	}
-	return func() {
-		reading.Stop()
-		l.setSink(nil)
-	}, nil
-}
-
 func (l *ledger) setSink(sink func(*record.Call)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.sink = sink
 }
 
-func (l *ledger) enter(subject string, data []byte, sequence uint64) {
-	var b batch
-	if subject != noteSubject(l.run) {
-		b = decodeBatch(data) // the bulk of the work, so outside the lock
-	}
+func (l *ledger) enter(in incoming) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.read = max(l.read, sequence)
-	name := strings.TrimPrefix(subject, reportSubject(l.run, ""))
+	l.read = max(l.read, in.sequence)
+	name := strings.TrimPrefix(in.subject, reportSubject(l.run, ""))
 	if m := l.members[name]; m != nil {
-		l.enterBatch(name, m, b)
-	} else if subject == noteSubject(l.run) {
-		l.enterNote(data)
+		l.enterBatch(name, m, in.batch)
+	} else if in.subject == noteSubject(l.run) {
+		l.enterNote(in.data)
 	}
 }
 
@@ -110,11 +82,8 @@ func (l *ledger) enrol(names []string) {
 }
 
 func (l *ledger) enterBatch(name string, m *member, b batch) {
-	if b.Seq <= m.report.Seq && b.Phase != left {
+	if m.report.Phase == left || (b.Seq <= m.report.Seq && b.Phase != left) {
 		return // a repeat
-	}
-	if m.report.Phase == left {
-		return
 	}
 	m.silence.heard()
 	m.lost = false
@@ -128,46 +97,14 @@ func (l *ledger) enterBatch(name string, m *member, b batch) {
 	b.Placed = max(m.report.Placed, b.Placed)
 	m.report = b.report
 	l.step = max(l.step, b.Step)
+	if l.sink == nil {
+		return
+	}
 	for _, c := range b.calls {
-		if c != nil && l.sink != nil {
-			c.Agent = name
-			l.sink(c)
-			m.received++
-		}
+		c.Agent = name
+		l.sink(c)
+		m.received++
 	}
-}
-
-// batch is an agent's message, decoded. A Record that was refused is nil.
-type batch struct {
-	report
-	calls []*record.Call
-}
-
-// decodeBatch turns a message that it cannot read into the agent's leaving.
-func decodeBatch(data []byte) (b batch) {
-	lines := bytes.Split(data, []byte{'\n'})
-	err := json.Unmarshal(lines[0], &b.report)
-	if err = cmp.Or(checkVersion("its report", b.Version), err); err != nil {
-		return batch{report: report{Phase: left, Error: err.Error()}}
-	}
-	lines = lines[1:]
-	b.calls = make([]*record.Call, len(lines))
-	const linesPerWorker = 16
-	faults := make([]error, min(runtime.GOMAXPROCS(0), (len(lines)+linesPerWorker-1)/linesPerWorker))
-	var workers sync.WaitGroup
-	for w := range faults {
-		workers.Go(func() {
-			for i := w; i < len(lines); i += len(faults) {
-				line, err := record.Parse(lines[i])
-				b.calls[i], faults[w] = line.Call, cmp.Or(faults[w], err)
-			}
-		})
-	}
-	workers.Wait()
-	if err := cmp.Or(faults...); err != nil {
-		b.Error = "a Record was refused: " + err.Error()
-	}
-	return b
 }
 
 // stepOver reports whether every agent has finished the step or is lost. The

@@ -1,9 +1,12 @@
 package fleet
 
 import (
-	"context"
+	"bytes"
 	"encoding/json"
+	"fmt"
 	"os"
+	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -19,9 +22,9 @@ func replay(messages ...string) (agent summary.Agent, records int) {
 	l := &ledger{run: "r", sink: func(*record.Call) { records++ }}
 	l.enrol([]string{"a"})
 	for i, m := range messages {
-		l.enter(reportSubject("r", "a"), []byte(m), uint64(i+1))
+		l.enter(incoming{subject: reportSubject("r", "a"), sequence: uint64(i + 1), batch: decodeBatch([]byte(m))})
 	}
-	l.enter(reportSubject("r", "stranger"), []byte(`{"version":1,"seq":99}`+oneCall), 99)
+	l.enter(incoming{subject: reportSubject("r", "stranger"), batch: decodeBatch([]byte(`{"version":1,"seq":99}` + oneCall))})
 	l.writeOff()
 	return l.status().Agents[0], records
 }
@@ -70,29 +73,32 @@ func FuzzMessages(f *testing.F) {
 }
 
 // BenchmarkController gives the Records a second that one controller reads from
-// the server, decodes and folds. The server runs on the same cores.
+// the server, decodes and folds. The server runs on the same cores. Many calm
+// agents send small messages, and a few busy ones large.
 func BenchmarkController(b *testing.B) {
-	data, err := os.ReadFile("testdata/call.json")
-	r := newRig(b)
-	r.must(err)
-	line, err := record.Parse(data)
-	r.must(err)
-	controller := r.link("controller")
-	_, err = controller.provide(b.Context())
-	r.must(err)
-	_, err = controller.js.Publish(b.Context(), noteSubject("r"), encode(note{Version: version, Agents: []string{"a"}}))
-	r.must(err)
-	box := newOutbox(r.link("agent"), reportSubject("r", "a"), brisk)
-	box.open()
-	for range b.N {
-		r.must(box.add(line.Call))
-	}
-	box.update(func(r *report) { r.Placed, r.Status = int64(b.N), new(load.Status) })
-	box.close(context.Background())
+	for _, perMessage := range []int{1, 50} {
+		b.Run(fmt.Sprint(perMessage, "_in_a_message"), func(b *testing.B) {
+			r := newRig(b)
+			call, err := os.ReadFile("testdata/call.json")
+			r.must(err)
+			controller, agent := r.link("controller"), r.link("agent")
+			_, err = controller.provide(b.Context())
+			r.must(err)
+			_, err = controller.js.Publish(b.Context(), noteSubject("r"), encode(note{Version: version, Agents: []string{"a"}, Closed: true}))
+			r.must(err)
+			for sent := 0; sent < b.N; sent += perMessage {
+				head := encode(report{Version: version, Seq: int64(sent + 1), Step: 1, Phase: running})
+				_, err = agent.js.Publish(b.Context(), reportSubject("r", "a"), slices.Concat(head, []byte{'\n'}, bytes.Repeat(call, min(perMessage, b.N-sent))))
+				r.must(err)
+			}
 
-	b.ResetTimer()
-	if got, err := r.fetch("r"); err != nil || got.Attempted != int64(b.N) {
-		b.Fatal(got.Attempted, err)
+			b.ResetTimer()
+			cpu := load.ProcessCPU()
+			if got, err := r.fetch("r"); err != nil || got.Attempted != int64(b.N) {
+				b.Fatal(got.Attempted, err)
+			}
+			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "records/s")
+			b.ReportMetric((load.ProcessCPU()-cpu).Seconds()*1e6*float64(runtime.GOMAXPROCS(0))/float64(b.N), "cpu-µs/record")
+		})
 	}
-	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "records/s")
 }
