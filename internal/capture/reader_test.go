@@ -40,7 +40,7 @@ func pcapOf(link layers.LinkType, snap int, frames ...[]byte) []byte {
 
 func gzipped(data []byte) []byte {
 	var file bytes.Buffer
-	w := gzip.NewWriter(&file)
+	w, _ := gzip.NewWriterLevel(&file, gzip.HuffmanOnly)
 	_, _ = w.Write(data)
 	_ = w.Close()
 	return file.Bytes()

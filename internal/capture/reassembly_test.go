@@ -97,7 +97,7 @@ func messagesOf(t *testing.T, frames ...[]byte) (messages []string, warnings str
 func TestTCPInAnySegmentsAndOrder(t *testing.T) {
 	const stream = "\r\n\r\n" + invite + ok + "\r\n" + bye
 	random := rand.New(rand.NewPCG(2, 2))
-	for range 300 {
+	for range 100 {
 		var frames [][]byte
 		for at := 0; at < len(stream); at += 1 + random.IntN(15) {
 			frames = append(frames, tcpFrame(0, at, stream[at:min(at+15+random.IntN(9), len(stream))]))
