@@ -28,13 +28,16 @@ func (r *Receiver) admit(s *source, a *arrival, trusted bool) {
 		r.duplicate(s, seq, slot)
 		return
 	}
-	if seq < s.settled || !trusted && s.tooLate(a) {
+	if seq < s.settled || !trusted && s.tooLate(a, seq) {
 		return // it stays lost
 	}
 	slot.fill(a)
 	switch {
 	case !a.timed():
 		r.digits.read(a)
+		if a.codec == 0 && len(a.payload) > 0 {
+			r.tally.framed++ // of some codec that we were not told of
+		}
 		s.inTalk = s.inTalk && seq != s.highest
 	case trusted:
 		r.time(s, a, seq, slot, next)
@@ -44,7 +47,10 @@ func (r *Receiver) admit(s *source, a *arrival, trusted bool) {
 	r.settle(s, a.at)
 }
 
-func (s *source) tooLate(a *arrival) bool {
+func (s *source) tooLate(a *arrival, seq extSeq) bool {
+	if seq < s.highest { // its hole knows when it was due, even on an earlier timeline
+		return a.at-s.window.at(seq).time(a.at) > lostAfter
+	}
 	_, media := s.mediaTime(a.stamp)
 	return a.timed() && a.tickNs == s.tickNs && s.floor.skew(a.at-media) > lostAfter
 }

@@ -1,6 +1,9 @@
 package media
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // A packet that does not fit its source's sequence or timeline is either a
 // stray or the start of new numbering. Only what follows can tell: strays are
@@ -35,14 +38,16 @@ func (r *Receiver) sort(s *source, a *arrival) {
 			r.restart(s, a, s.extend(a.seq) == s.highest+1)
 		}
 	}
-	if s.fitsSequence(a) && s.fitsTimeline(a) && !s.frozen(a) {
+	// A packet without a time of its own cannot refute the run that it follows.
+	joins := len(s.held) > 0 && a.follows(&s.held[len(s.held)-1])
+	if s.fitsSequence(a) && s.fitsTimeline(a) && !s.frozen(a) && (a.timed() || !joins) {
 		if len(s.held) > 0 {
 			r.release(s, len(s.held))
 		}
 		r.admit(s, a, true)
 		return
 	}
-	if n := len(s.held); n > 0 && !neighbours(s.held[n-1].seq, a.seq) && s.held[n-1].seq != a.seq {
+	if n := len(s.held); n > 0 && !joins {
 		r.release(s, n)
 	} else if n == maxHeld {
 		r.release(s, 1)
@@ -58,6 +63,17 @@ func (r *Receiver) sort(s *source, a *arrival) {
 	}
 }
 
+// follows reports whether two packets look like parts of one stream: their
+// numbers are close, or both clocks leave room for the packets between them.
+func (a *arrival) follows(before *arrival) bool {
+	if a.seq == before.seq || neighbours(a.seq, before.seq) {
+		return true
+	}
+	ahead := time.Duration(int16(a.seq - before.seq))
+	media := time.Duration(float64(int32(a.stamp-before.stamp)) * a.tickNs)
+	return ahead > 0 && ahead*minFrame <= media && (a.at-before.at-media).Abs() <= queueDepth
+}
+
 func (s *source) fitsSequence(a *arrival) bool {
 	seq := s.extend(a.seq)
 	holes := int64(seq - s.highest - 1)
@@ -71,13 +87,13 @@ func (s *source) fitsSequence(a *arrival) bool {
 		return seq < s.first || !slot.arrived() || slot.stamp == uint16(a.stamp)
 	case holes <= smallGap:
 		return true
-	case a.law == nil && a.codec == 0 && holes < maxDropout:
+	case a.codec == 0 && (a.timed() || !s.anchored) && holes < maxDropout:
 		return true
 	case a.timed() && s.anchored:
 		_, media := s.mediaTime(a.stamp)
 		return time.Duration(holes)*minFrame <= media-s.newest.media
 	default:
-		return time.Duration(holes)*minFrame <= a.at-s.lastAt+queueDepth
+		return time.Duration(holes-smallGap)*minFrame <= a.at-s.lastAt
 	}
 }
 
@@ -101,10 +117,12 @@ func (s *source) fitsTimeline(a *arrival) bool {
 	if a.codec == 0 { // video may send its pictures out of order
 		return skew.Abs() <= lostAfter
 	}
-	if skew > lostAfter || skew < -earlyLimit-s.frame {
+	// On a path that has become faster, a packet gains the time of those that it overtook.
+	overtaken := time.Duration(s.extend(a.seq) - s.newest.seq - 1)
+	if skew > lostAfter || skew < -earlyLimit-s.frame-min(max(overtaken, 0)*s.frame, queueDepth) {
 		return false
 	}
-	if s.extend(a.seq) <= s.newest.seq {
+	if overtaken < 0 {
 		return media <= s.newest.media
 	}
 	return media >= s.newest.media
@@ -113,7 +131,8 @@ func (s *source) fitsTimeline(a *arrival) bool {
 // frozen reports whether a talkspurt starts so late that the sender's clock may
 // have stood still during the pause.
 func (s *source) frozen(a *arrival) bool {
-	if starts := a.marker || len(s.held) > 0 && s.held[0].marker; !starts || a.law == nil || !s.anchored {
+	starts := a.marker || len(s.held) > 0 && slices.ContainsFunc(s.held, func(h arrival) bool { return h.marker })
+	if !starts || a.law == nil || !s.anchored {
 		return false
 	}
 	_, media := s.mediaTime(a.stamp)
@@ -156,6 +175,7 @@ func (s *source) continues(a *arrival) bool {
 func (r *Receiver) restart(s *source, a *arrival, sameSequence bool) {
 	if !sameSequence {
 		r.settleAll(s)
+		r.settleOutage(s)
 		r.restartSequence(s, a)
 	}
 	r.restartTimeline(s)

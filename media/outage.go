@@ -1,6 +1,10 @@
 package media
 
-import "time"
+import (
+	"time"
+
+	"github.com/xrprobe/xrprobe/voipmetrics"
+)
 
 // Sequence numbers show a loss only when a later packet arrives. If none ever
 // does, the sender's reports still say how many it sent.
@@ -32,11 +36,32 @@ func (r *Receiver) SenderReported(ssrc, packets uint32, now time.Duration) {
 		lead += uint32(-silence / s.frame)
 	}
 	if !s.outage.leadKnown || s.excused || silence < 2*s.frame {
-		s.outage = outage{lead: lead, leadKnown: true}
+		s.outage.lead, s.outage.leadKnown = lead, true
 		return
 	}
 	missed := int64(int32(lead - s.outage.lead))
 	if silence >= outageAfter && missed > outageMargin && time.Duration(missed-outageMargin)*minFrame <= silence {
 		s.outage.missed = missed
+	}
+}
+
+// settleOutage counts for good what no later sequence number of s will show.
+func (r *Receiver) settleOutage(s *source) {
+	if s.outage.missed == 0 {
+		return
+	}
+	s.fates.AddLost(s.outage.missed, s.frame)
+	if r.whole != nil {
+		r.whole.AddLost(s.outage.missed, s.frame)
+	}
+	if r.timeline != nil {
+		s.drawOutage(r.timeline, r.tally.first)
+	}
+	s.outage.missed = 0
+}
+
+func (s *source) drawOutage(t *Timeline, origin time.Duration) {
+	for i := range s.outage.missed {
+		t.noteFate(s.lastAt+time.Duration(i+1)*s.frame-origin, voipmetrics.Lost)
 	}
 }

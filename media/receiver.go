@@ -208,14 +208,19 @@ func (r *Receiver) meet(a *arrival) bool {
 		r.adopt(a)
 		return true
 	}
-	i := slices.IndexFunc(r.newcomers, func(n arrival) bool { return n.ssrc == a.ssrc && neighbours(n.seq, a.seq) })
+	i := slices.IndexFunc(r.newcomers, func(n arrival) bool { return n.ssrc == a.ssrc && n.seq != a.seq && a.follows(&n) })
 	if i < 0 {
 		r.newcomers = append(r.newcomers[max(len(r.newcomers)-maxSources, 0):], a.kept())
 		return true
 	}
-	first := r.newcomers[i]
-	r.newcomers = slices.Delete(r.newcomers, i, i+1)
-	r.sort(r.adopt(&first), a)
+	s := r.adopt(&r.newcomers[i])
+	for _, n := range r.newcomers[i+1:] {
+		if n.ssrc == a.ssrc {
+			r.sort(s, &n)
+		}
+	}
+	r.newcomers = slices.DeleteFunc(r.newcomers, func(n arrival) bool { return n.ssrc == a.ssrc })
+	r.sort(s, a)
 	return true
 }
 
@@ -244,6 +249,7 @@ func (r *Receiver) adopt(a *arrival) *source {
 	}
 	if len(r.sources) == maxSources {
 		r.settleAll(r.sources[0])
+		r.settleOutage(r.sources[0])
 		r.sources = slices.Delete(r.sources, 0, 1)
 	}
 	r.sources = append(r.sources, s)

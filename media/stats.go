@@ -115,9 +115,7 @@ func (r *Receiver) timelineSoFar() *Timeline {
 			slot := s.window.at(seq)
 			t.noteFate(slot.time(s.lastAt)-r.tally.first, slot.fate())
 		}
-		for i := range s.outage.missed {
-			t.noteFate(s.lastAt+time.Duration(i+1)*s.frame-r.tally.first, voipmetrics.Lost)
-		}
+		s.drawOutage(t, r.tally.first)
 	}
 	return t
 }
