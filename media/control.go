@@ -15,7 +15,7 @@ func (l *Leg) takeRTP(d *datagram) {
 	}
 	p := d.Packet
 	var ok bool
-	if p.Data, ok = l.cipher.openRTP(l.loop, p.Data); !ok {
+	if p.Data, ok = l.cipher.openRTP(l.loop, &d.Packet); !ok {
 		l.undecryptable++
 		return
 	}
@@ -62,7 +62,7 @@ func (l *Leg) receiveRTCP(d *datagram) {
 func (l *Leg) chores(now time.Duration) {
 	switch l.phase {
 	case started:
-		if l.owesReply || l.session.Due(now) {
+		if l.owesReply && l.session.Deadline() != rtcpsession.Never || l.session.Due(now) {
 			l.owesReply = false
 			l.sendReport(now, l.session.AppendReport)
 		}

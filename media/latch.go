@@ -108,7 +108,7 @@ func (l *Leg) plausible(d *datagram) bool {
 	if l.receiver.format(d.Data[1]&0x7f) == nil {
 		return false
 	}
-	_, ok := l.cipher.openRTP(l.loop, d.Data)
+	_, ok := l.cipher.openRTP(l.loop, &d.Packet)
 	return ok
 }
 

@@ -201,7 +201,9 @@ func (l *Leg) follow(now time.Duration) {
 	if l.phase != started || !l.configured {
 		return
 	}
-	l.hold.set(now, !l.terms.Send || !l.terms.Receive, !l.terms.Receive)
+	// A peer that only sends, and has from the start, has put nobody on hold.
+	silenced := !l.terms.Send && (l.sender.packets > 0 || !l.terms.RTP.IsValid())
+	l.hold.set(now, silenced || !l.terms.Receive, !l.terms.Receive)
 	l.sender.enable(l.terms.Send && l.rtpLatch.target().IsValid())
 	l.session.Negotiated(now, l.terms)
 	l.choresAt = l.session.Deadline()

@@ -3,6 +3,7 @@ package media
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/pion/srtp/v3"
 
@@ -25,6 +26,10 @@ var srtpProfiles = map[sdpxr.Suite]srtp.ProtectionProfile{
 type cipher struct {
 	keys    sdpxr.Keys
 	out, in *srtp.Context
+	// former has the peer's previous key, which it uses until our answer arrives.
+	// It is kept until retireAt, which is 0 until the new key has been seen.
+	former   *srtp.Context
+	retireAt time.Duration
 }
 
 // rekeyed returns the cipher for keys. A context whose key stays is kept, as
@@ -42,8 +47,11 @@ func (c *cipher) rekeyed(keys sdpxr.Keys) (*cipher, error) {
 		next.out, outErr = newContext(keys.Suite, keys.Local)
 	}
 	if same && c.keys.Remote.Equal(keys.Remote) {
-		next.in = c.in
+		next.in, next.former, next.retireAt = c.in, c.former, c.retireAt
 	} else {
+		if c != nil {
+			next.former = c.in
+		}
 		next.in, inErr = newContext(keys.Suite, keys.Remote)
 	}
 	if err := errors.Join(outErr, inErr); err != nil {
@@ -71,12 +79,41 @@ func (c *cipher) sealRTP(l *loop, packet []byte) ([]byte, error) {
 }
 
 // openRTP decrypts into the loop's scratch space.
-func (c *cipher) openRTP(l *loop, packet []byte) ([]byte, bool) {
+func (c *cipher) openRTP(l *loop, p *Packet) ([]byte, bool) {
 	if c == nil {
-		return packet, true
+		return p.Data, true
 	}
-	plain, err := c.in.DecryptRTP(l.plain[:0], packet, &l.header)
+	if c.former != nil {
+		return c.openRekeyed(l, p)
+	}
+	return decrypt(c.in, l, p)
+}
+
+func decrypt(with *srtp.Context, l *loop, p *Packet) ([]byte, bool) {
+	plain, err := with.DecryptRTP(l.plain[:0], p.Data, &l.header)
 	return plain, err == nil
+}
+
+// openRekeyed tries both keys. Under a new one, some senders count rollovers
+// from zero and others carry on (RFC 3711 3.3.1).
+func (c *cipher) openRekeyed(l *loop, p *Packet) ([]byte, bool) {
+	ssrc := senderOf(p.Data, false)
+	plain, ok := decrypt(c.in, l, p)
+	if rollovers, _ := c.former.ROC(ssrc); !ok && c.retireAt == 0 && rollovers > 0 {
+		c.in.SetROC(ssrc, rollovers)
+		if plain, ok = decrypt(c.in, l, p); !ok {
+			c.in.SetROC(ssrc, 0)
+		}
+	}
+	switch {
+	case c.retireAt != 0 && p.At > c.retireAt:
+		c.former = nil
+	case !ok:
+		return decrypt(c.former, l, p)
+	case c.retireAt == 0:
+		c.retireAt = p.At + handover
+	}
+	return plain, ok
 }
 
 func (c *cipher) sealRTCP(packet []byte) ([]byte, error) {
@@ -91,5 +128,8 @@ func (c *cipher) openRTCP(l *loop, packet []byte) ([]byte, bool) {
 		return packet, true
 	}
 	plain, err := c.in.DecryptRTCP(l.plain[:0], packet, nil)
+	if err != nil && c.former != nil {
+		plain, err = c.former.DecryptRTCP(l.plain[:0], packet, nil)
+	}
 	return plain, err == nil
 }
