@@ -13,7 +13,6 @@ import (
 	"github.com/xrprobe/xrprobe/internal/accounts"
 	"github.com/xrprobe/xrprobe/internal/load"
 	"github.com/xrprobe/xrprobe/internal/probe"
-	"github.com/xrprobe/xrprobe/internal/record"
 	"github.com/xrprobe/xrprobe/internal/speech"
 	"github.com/xrprobe/xrprobe/sip"
 )
@@ -141,9 +140,9 @@ func newLoadDialer(endpoint *probe.Endpoint, calls *loadCalls) loadDialer {
 	return loadDialer{endpoint, calls}
 }
 
-func (d loadDialer) Dial(ctx context.Context, call load.Call) record.Call {
+func (d loadDialer) Start(ctx context.Context, call load.Call) {
 	dial := d.calls.dialFor(d.calls.accounts[call.Number%int64(len(d.calls.accounts))])
 	dial.Duration, dial.Listen, dial.OnHangup = call.Duration, call.Listen, call.OnHangup
 	dial.OnAnswer = func(c *probe.Call) { call.OnAnswer(c) }
-	return d.Endpoint.Dial(ctx, dial)
+	d.Endpoint.Start(ctx, &dial, call.OnRecord)
 }

@@ -48,7 +48,7 @@ func (p *planFlags) add(flags *pflag.FlagSet) {
 		"the share of calls that may miss each threshold (default 0%, or 5% with --find-capacity)")
 	flags.Var(parsed(&p.maxSetup, "ms", "", optional(parseMillis)), "max-setup", "the longest time from INVITE to answer that passes, such as 500ms")
 	flags.Var(parsed(&v.ListenPct, "percent", "1%", settings.ParsePercent), "audio-sample", "analyse the audio itself in this share of the calls")
-	flags.IntVar(&v.MaxListening, "audio-sample-max", 2, "but in no more than this many at once")
+	flags.IntVar(&v.MaxListening, "audio-sample-max", 1, "but in no more than this many at once")
 }
 
 func parseArrivals(text string) (poisson bool, err error) {

@@ -70,7 +70,7 @@ func (r *rig) until(what string, holds func() bool) {
 func (r *rig) Capacity(int) error   { return nil }
 func (r *rig) Health() media.Health { return media.Health{} }
 
-func (r *rig) Dial(ctx context.Context, call load.Call) record.Call {
+func (r *rig) Start(ctx context.Context, call load.Call) {
 	c := record.Call{Schema: record.Schema, Kind: record.KindCall, CallID: fmt.Sprint(r.placed.Add(1)), Started: time.Now(), Outcome: record.Completed, Pass: true}
 	r.up.Add(1)
 	defer r.up.Add(-1)
@@ -83,7 +83,7 @@ func (r *rig) Dial(ctx context.Context, call load.Call) record.Call {
 		}
 	}
 	c.DurationS = time.Since(c.Started).Seconds()
-	return c
+	call.OnRecord(&c)
 }
 
 func (r *rig) agent(name string, capacity int) (stop func()) {

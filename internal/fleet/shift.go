@@ -186,7 +186,7 @@ type countingDialer struct {
 	outbox *outbox
 }
 
-func (d countingDialer) Dial(ctx context.Context, call load.Call) record.Call {
+func (d countingDialer) Start(ctx context.Context, call load.Call) {
 	d.outbox.update(func(r *report) { r.Placed++ })
-	return d.Dialer.Dial(ctx, call)
+	d.Dialer.Start(ctx, call)
 }

@@ -15,8 +15,9 @@ import (
 
 // Dialer places single calls.
 type Dialer interface {
-	// Dial blocks for the whole call. The end of ctx cancels it or hangs up.
-	Dial(ctx context.Context, call Call) record.Call
+	// Start may return as soon as the call is up, so that it needs no goroutine
+	// while it lasts. The end of ctx cancels it or hangs up.
+	Start(ctx context.Context, call Call)
 	// Capacity says why that many calls cannot be in progress at once, if so.
 	Capacity(calls int) error
 	// Health counts from the Dialer's start.
@@ -30,11 +31,13 @@ type Call struct {
 	Duration time.Duration
 	// Listen asks for audio analysis.
 	Listen bool
-	// OnAnswer is to be called once the call is up, before Dial returns.
+	// OnAnswer is to be called once the call is up.
 	OnAnswer func(Live)
 	// OnHangup may be called once the call is over for the peer. Its place under
-	// the cap is then free, while Dial waits for the peer's last report.
+	// the cap is then free, while the call waits for the peer's last report.
 	OnHangup func()
+	// OnRecord is to be called once, and last, whatever became of the call.
+	OnRecord func(*record.Call)
 }
 
 // Live is a call that is up.
@@ -124,6 +127,7 @@ type activeCall struct {
 	cancel context.CancelFunc
 	live   Live // nil unless the call is up
 	over   bool
+	listen bool
 }
 
 func (r *run) dial(ctx context.Context) {
@@ -163,17 +167,17 @@ func (r *run) arrive(due, duration time.Duration) int64 {
 	}
 	// Not the run's context: its end must not hang up all calls at once.
 	ctx, cancel := context.WithCancel(context.Background())
-	entry := r.active.PushBack(&activeCall{placed: time.Now(), cancel: cancel})
 	call := Call{Number: r.status.Placed, Duration: duration, Listen: r.sampler.take(r.plan)}
+	entry := r.active.PushBack(&activeCall{placed: time.Now(), cancel: cancel, listen: call.Listen})
 	r.status.Placed++
 	r.status.Active++
-	r.calls.Go(func() { r.place(ctx, entry, call) })
+	r.calls.Add(1)
+	go r.place(ctx, entry, call)
 	return r.status.Placed
 }
 
 func (r *run) place(ctx context.Context, entry *list.Element, call Call) {
 	active := entry.Value.(*activeCall)
-	defer active.cancel()
 	call.OnAnswer = func(live Live) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
@@ -181,19 +185,26 @@ func (r *run) place(ctx context.Context, entry *list.Element, call Call) {
 		r.status.Up++
 	}
 	call.OnHangup = func() { r.end(active) }
-	result := r.dialer.Dial(ctx, call)
-	r.end(active)
-	if ctx.Err() != nil && givenUp(&result) {
-		result.Cancelled = true
+	call.OnRecord = func(result *record.Call) {
+		result.Cancelled = ctx.Err() != nil && givenUp(result)
+		r.finish(entry, result)
 	}
+	r.dialer.Start(ctx, call)
+}
+
+func (r *run) finish(entry *list.Element, result *record.Call) {
+	defer r.calls.Done()
+	active := entry.Value.(*activeCall)
+	active.cancel()
+	r.end(active)
 	// The call counts among the legs until its Record is taken: a stalled output
 	// then holds calls back, and does not pile Records up.
-	r.sink(&result)
+	r.sink(result)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.active.Remove(entry)
-	if call.Listen {
+	if active.listen {
 		r.sampler.listening--
 	}
 }

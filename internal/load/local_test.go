@@ -174,8 +174,8 @@ func TestProcessCPUAdvances(t *testing.T) {
 
 type instantDialer struct{ testSwitch }
 
-func (*instantDialer) Dial(context.Context, Call) record.Call {
-	return record.Call{Outcome: record.Completed}
+func (*instantDialer) Start(_ context.Context, call Call) {
+	call.OnRecord(&record.Call{Outcome: record.Completed})
 }
 
 // BenchmarkCall is what the pacer and its book-keeping add to a call.

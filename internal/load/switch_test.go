@@ -104,7 +104,11 @@ func sleep(ctx context.Context, d time.Duration) bool {
 	}
 }
 
-func (s *testSwitch) Dial(ctx context.Context, call Call) record.Call {
+func (s *testSwitch) Start(ctx context.Context, call Call) {
+	go func() { call.OnRecord(new(s.dial(ctx, call))) }()
+}
+
+func (s *testSwitch) dial(ctx context.Context, call Call) record.Call {
 	c := record.Call{CallID: fmt.Sprint(call.Number), Started: time.Now(), Outcome: record.Rejected}
 	ring, ok := s.admit(call)
 	if !ok {
