@@ -110,7 +110,7 @@ func TestRoundTripNeedsBothEchoes(t *testing.T) {
 		for _, got := range streams {
 			q := got.Quality
 			if !both {
-				equal(t, "delay figures", show(q.RTTMs, q.OneWayMs, q.MOSCQ, q.RFactor), "- - - -")
+				equal(t, "delay figures", show(q.RTTMs, q.OneWayMs), "- -")
 			} else if q.RTTMs == nil || math.Abs(*q.RTTMs-300) > 0.1 || *q.MOSCQ > *q.MOSLQ-0.1 {
 				t.Errorf("round trip, MOS-CQ and MOS-LQ: %s", show(q.RTTMs, q.MOSCQ, q.MOSLQ))
 			}

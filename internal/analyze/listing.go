@@ -95,7 +95,11 @@ func row(label string, q *record.Quality, rttMs, mosLQ, mosCQ *float64) string {
 	if q.Lost != nil && q.Expected != nil {
 		lost = fmt.Sprintf("%d/%d %6s", *q.Lost, *q.Expected, lost)
 	}
-	return fmt.Sprintf(rowFormat, label, lost, screen.Percent(q.DiscardPct), screen.Millis(q.JitterMs), screen.Millis(rttMs), screen.MOS(mosLQ), screen.MOS(mosCQ))
+	conversational := screen.MOS(mosCQ)
+	if mosCQ != nil && mosCQ == q.MOSCQ && q.OneWayMs == nil {
+		conversational = "≤" + conversational // the network's delay is not known
+	}
+	return fmt.Sprintf(rowFormat, label, lost, screen.Percent(q.DiscardPct), screen.Millis(q.JitterMs), screen.Millis(rttMs), screen.MOS(mosLQ), conversational)
 }
 
 // String sums the capture up in one line.

@@ -101,13 +101,10 @@ func (s *stream) peer() rtcpsession.Peer {
 	return s.reports.reader.Peer()
 }
 
-// withoutGuesses removes the scores that need a delay that is not known, or a model of another codec.
+// withoutGuesses removes the scores that need a model of another codec.
 func withoutGuesses(q *record.Quality, g711 bool) {
-	if q.OneWayMs == nil || !g711 {
-		q.RFactor, q.MOSCQ = nil, nil
-	}
 	if !g711 {
-		q.MOSLQ, q.OneWayMs, q.Extrapolated = nil, nil, false
+		q.RFactor, q.MOSCQ, q.MOSLQ, q.OneWayMs, q.Extrapolated = nil, nil, nil, nil, false
 	}
 }
 

@@ -19,7 +19,7 @@ type row struct {
 }
 
 var rows = []row{
-	{"MOS-CQ", true, func(s Style, q *record.Quality) string { return s.score(q.MOSCQ, q.Extrapolated) }},
+	{"MOS-CQ", true, func(s Style, q *record.Quality) string { return s.score(q) }},
 	{"MOS-LQ", true, func(_ Style, q *record.Quality) string { return MOS(q.MOSLQ) }},
 	{"R factor", false, func(_ Style, q *record.Quality) string { return Figure(q.RFactor, 1, "") }},
 	{"Lost", true, func(s Style, q *record.Quality) string {
@@ -97,7 +97,8 @@ func (s Style) noted(figure, note string) string {
 }
 
 // score names a MOS by the categories of G.109.
-func (s Style) score(mos *float64, extrapolated bool) string {
+func (s Style) score(q *record.Quality) string {
+	mos := q.MOSCQ
 	if mos == nil {
 		return Unknown
 	}
@@ -114,7 +115,9 @@ func (s Style) score(mos *float64, extrapolated bool) string {
 	case *mos >= 2.58:
 		category = "poor"
 	}
-	if extrapolated {
+	if q.OneWayMs == nil {
+		category += " at best" // the network's delay is not known
+	} else if q.Extrapolated {
 		category += ", extrapolated"
 	}
 	return s.noted(paint(MOS(mos)), category)
