@@ -17,17 +17,21 @@ func (l *Lab) Xrprobe(args ...string) *Process {
 // Answerer is a running `xrprobe answer`.
 type Answerer struct {
 	*Process
-	Addr string // where it listens
+	Addr string // where to call it
 }
 
-var readyLine = regexp.MustCompile(`(?m)^Answering calls on (\S+)`)
+var (
+	readyLine  = regexp.MustCompile(`(?m)^Answering calls on (\S+)`)
+	anyAddress = regexp.MustCompile(`^(\[::\]|0\.0\.0\.0):`)
+)
 
 // Answer starts `xrprobe answer --json` and waits until it takes calls.
 func (l *Lab) Answer(args ...string) Answerer {
 	l.t.Helper()
 	p := l.Xrprobe(append([]string{"answer", "--json"}, args...)...)
 	p.Until("answer's ready line", func() bool { return readyLine.MatchString(p.Stderr()) })
-	return Answerer{p, readyLine.FindStringSubmatch(p.Stderr())[1]}
+	addr := readyLine.FindStringSubmatch(p.Stderr())[1]
+	return Answerer{p, anyAddress.ReplaceAllString(addr, Loopback+":")}
 }
 
 // Call runs `xrprobe call --json`, and returns its Record and exit status.
