@@ -146,6 +146,16 @@ func TestRoundTripFollowsAChange(t *testing.T) {
 	near(t, "most", got.RoundTripMaxMs, 150, 0.5)
 }
 
+func TestReorderingDoesNotLengthenTheRoundTrip(t *testing.T) {
+	var mean float64
+	const calls = 4
+	for seed := range uint64(calls) {
+		got, _ := relay{seed: seed, jitter: 100 * msec}.measure(t)
+		mean += orZero(got.RoundTripMs) / calls
+	}
+	near(t, "round trip", &mean, 50, 4)
+}
+
 func TestAPeerThatResamplesToItsOwnClock(t *testing.T) {
 	got, _ := relay{sox: "- speed 0.9999 rate 8000", delay: 400, seconds: 50}.measure(t)
 	near(t, "dropouts", got.DropoutPct, 0, 0)

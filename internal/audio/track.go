@@ -77,8 +77,12 @@ func (t *track) write(f media.Frame) {
 	for i, v := range f.Samples {
 		t.samples[wrap(at+int64(i), trackSamples)] = max(v, absent+1)
 	}
-	for p := at; p < at+n+cellSamples-1; p += cellSamples {
-		t.transits[wrap(min(p, at+n-1), trackSamples)/cellSamples] = t.transit
+	// A cell that two frames share takes the transit at its middle. If the
+	// last to arrive had it, reordering would lengthen the delay.
+	for p := at - int64(wrap(at, cellSamples)); p < at+n; p += cellSamples {
+		if middle := p + cellSamples/2; middle >= at && middle < at+n || t.missing(middle, 1) > 0 {
+			t.transits[wrap(p, trackSamples)/cellSamples] = t.transit
+		}
 	}
 }
 
