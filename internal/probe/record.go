@@ -19,6 +19,9 @@ import (
 // heldThroughout is the most time off hold in a call that is not expected to have audio.
 const heldThroughout = 500 * time.Millisecond
 
+// earlyMediaTail is how long early media may still arrive after the answer.
+const earlyMediaTail = 300 * time.Millisecond
+
 // measurement is what media and the audio analysis found.
 type measurement struct {
 	media.Report
@@ -39,13 +42,18 @@ func (c *Call) record(m *measurement, end ending) record.Call {
 // judgeMedia fails an answered call whose audio never came, or cannot be trusted to be its own.
 func (c *Call) judgeMedia(r *record.Call, m *measurement) {
 	info := c.dialog.Info()
-	heard := m.Inbound.Packets > 0 && m.Inbound.Last > info.Answered.Sub(c.endpoint.engine.Origin())
+	length := info.Ended.Sub(info.Answered)
+	arrived := arrivedAfter(&m.Inbound, info.Answered.Sub(c.endpoint.engine.Origin()), length)
 	switch {
 	case m.Ambiguous:
 		r.Outcome = record.Error
 		r.Failure = fmt.Sprintf("several calls on one port of ours get their audio from %s, which declares no SSRC, "+
 			"so they cannot be told apart: drop --calls-per-port", r.Media.Remote)
-	case heard || m.Hold > 0 && info.Ended.Sub(info.Answered)-m.Hold < heldThroughout:
+	case arrived && m.Inbound.G711 || m.Hold > 0 && length-m.Hold < heldThroughout:
+	case arrived:
+		r.Outcome = record.NoMedia
+		r.Failure = fmt.Sprintf("answered, but the RTP from %s was keep-alives, comfort noise, DTMF or a codec that was not agreed, "+
+			"so there is no audio to score: check that the peer is not muted, and use --pcap to see what it sends", r.Media.Remote)
 	case m.Undecryptable > 0:
 		r.Outcome = record.NoMedia
 		r.Failure = fmt.Sprintf("answered, but none of the %d packets from %s could be decrypted: "+
@@ -55,6 +63,14 @@ func (c *Call) judgeMedia(r *record.Call, m *measurement) {
 		r.Failure = fmt.Sprintf("answered, but no audio came: the peer's SDP gave %s, and ours %s; "+
 			"check that both can be reached, and behind NAT try --public-address", r.Media.Remote, r.Media.Local)
 	}
+}
+
+// arrivedAfter reports whether more came in a call of the given length than the end of its early media.
+func arrivedAfter(in *media.Stats, answered, length time.Duration) bool {
+	if in.First < answered {
+		answered += min(earlyMediaTail, max(length, 0)/2)
+	}
+	return in.Packets > 0 && in.Last > answered
 }
 
 // describe returns the Record without its outcome and verdict.

@@ -11,6 +11,8 @@ const (
 	rtcpDueS = 6.5
 	// stoppedS is longer than a pause between sentences.
 	stoppedS = 3
+	// unreportedS is more than two of the longest RTCP intervals.
+	unreportedS = 15
 )
 
 // reachRules are about whether audio got through at all, which comes first.
@@ -25,6 +27,7 @@ var mediaRules = []rule{
 	{"xr_not_negotiated", withMedia(xrNotNegotiated)},
 	{"xr_not_received", withMedia(xrNotReceived)},
 	{"reports_ignored", withMedia(reportsIgnored)},
+	{"outbound_partial", withMedia(outboundPartial)},
 	{"latched", withMedia(latched)},
 	{"stray_packets", withMedia(strayPackets)},
 	{"dscp_remarked", withMedia(dscpRemarked)},
@@ -59,7 +62,8 @@ func oneWayAudio(s *subject, m *record.Media) string {
 		deaf = fmt.Sprintf("The peer's reports show that our audio does not reach it at %s. "+
 			"Check that its SDP gives an address that we can reach, and the firewalls on the way.", m.Remote)
 	}
-	if s.call.Outcome != record.NoMedia || m.Undecryptable > 0 {
+	unscored := s.in.Source == record.Measured && s.in.MOSLQ == nil // packets came, but without audio
+	if s.call.Outcome != record.NoMedia || m.Undecryptable > 0 || unscored {
 		return deaf
 	}
 	unheard := fmt.Sprintf("No audio reached us at %s. "+
@@ -118,6 +122,18 @@ func reportsIgnored(_ *subject, m *record.Media) string {
 	}
 	return fmt.Sprintf("We ignored %d of the reception reports as stale or about another stream. "+
 		"A relay that has left the media path, or that changes SSRCs in RTP but not in RTCP, does this; check its settings.", m.ReportsIgnored)
+}
+
+func outboundPartial(s *subject, m *record.Media) string {
+	if s.out.Expected == nil || m.PeerDeaf {
+		return ""
+	}
+	covered, sent := *s.out.Expected*int64(m.PtimeMs)/1000, m.PacketsSent*int64(m.PtimeMs)/1000
+	if sent-covered < unreportedS {
+		return ""
+	}
+	return fmt.Sprintf("The peer's reports cover only %d s of the %d s of audio that we sent, and so do the outbound figures. "+
+		"Look for a relay that left the path, or a NAT or firewall that closed the RTCP port.", covered, sent)
 }
 
 func latched(_ *subject, m *record.Media) string {
