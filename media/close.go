@@ -104,7 +104,7 @@ func (l *Leg) patience() time.Duration {
 	trip := min(l.session.RoundTrip().Value, lostAfter)
 	switch {
 	case l.phase == asking:
-		return shortWait + trip
+		return shortWait + rtcpEvery + trip // the far end may read its RTCP port that seldom
 	case l.terms.PeerXR || l.rtcpHeard != 0 && !l.peerLeft:
 		return lastWordWait + trip
 	default:

@@ -54,8 +54,9 @@ func (l *Leg) receiveRTCP(d *datagram) {
 	// A peer that is about to hang up learns how its last packets fared while
 	// the relays between us still pass RTCP.
 	if peer.Bye && !l.peerLeft {
-		l.peerLeft, l.owesReply, l.choresAt = true, true, 0
+		l.owesReply, l.choresAt = true, 0
 	}
+	l.peerLeft = peer.Bye // it may come back under another SSRC
 }
 
 // chores does what is due besides sending frames, and plans the next time.

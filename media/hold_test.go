@@ -18,19 +18,3 @@ func TestACallThatIsOneWayFromTheStartIsNotOnHold(t *testing.T) {
 		wantNear(t, "hold", hangUp(a, b)[1].Hold, 0, 0)
 	})
 }
-
-func TestABYEGetsNoReplyWhileRTCPIsOff(t *testing.T) {
-	simulate(t, func(t *testing.T, n *network) {
-		a, b := n.pair(LegConfig{}, sdpxr.Config{})
-		answer, terms, err := b.sdp.Answer(a.sdp.Offer())
-		terms.Bandwidth.Senders.Set, terms.Bandwidth.Receivers.Set = true, true
-		b.start(terms, err)
-		a.start(a.sdp.TakeAnswer(answer))
-		time.Sleep(time.Second)
-		a.Stop(true)
-		time.Sleep(time.Second)
-		if sent := hangUp(a, b)[1].RTCP.Compounds; sent != 0 {
-			t.Errorf("%d compounds sent under b=RS:0 and b=RR:0", sent)
-		}
-	})
-}

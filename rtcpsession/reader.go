@@ -133,7 +133,7 @@ func (r *Reader) read(now time.Duration, m *Message, sent Sent, n *news) {
 	if m.cname != nil && string(m.cname) != r.cname {
 		r.cname = string(m.cname)
 	}
-	if m.bye || m.hasReport {
+	if m.hasReport || m.bye && r.isPeer(source{m.SSRC, true}) {
 		r.bye = m.bye
 	}
 	if !r.trips.echoed(now, block.LastSenderReport, xr.Delay(block.Delay)) {
