@@ -60,7 +60,7 @@ func echoPathLoss(s *subject) string {
 	if a.Path == nil || *a.Path != record.PathEcho || !atLeast(s.in.LossPct, noticeableLossPct) {
 		return ""
 	}
-	const lead = "The peer echoes our audio, so inbound loss adds up both directions"
+	const lead = "The peer echoes our audio, so what we hear has the loss of both directions"
 	if a.LossOutPct == nil || a.LossBackPct == nil {
 		return lead + ". It sent no report that tells them apart; a longer call may get one."
 	}
