@@ -15,7 +15,11 @@ func callView(c *record.Call) view {
 	if c.Role == record.Callee {
 		v.Title = "Call from " + callName(c)
 	}
-	v.judge(judgeCall(c))
+	j := judgeCall(c)
+	if j.result == summary.Overloaded && len(c.Findings) > 0 {
+		j.reasons = nil // a finding says it, with what to do
+	}
+	v.judge(j)
 	v.Facts = []string{clock(c.Started), "Call-ID " + c.CallID}
 	signalling := []card{ladderCard(c.SIP.Ladder), sipCard(c)}
 	if c.Outcome != record.Completed && c.Media == nil {

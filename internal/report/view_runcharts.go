@@ -100,8 +100,9 @@ func stepsCard(steps []summary.Step) card {
 		result := cell{s.GaveWay + " gave way", bad}
 		if s.Held {
 			result = cell{"held", good}
-		} else if s.Overloaded {
-			result.Tone = doubted
+		}
+		if s.Overloaded {
+			result = cell{result.Text + " (overloaded)", doubted}
 		}
 		c.Rows = append(c.Rows, sliceCells(count(s.Concurrency), s.Slice, result))
 	}
