@@ -27,7 +27,7 @@ func (p *htmlPage) runView(title string, t *summary.Totals) view {
 	if len(p.targets) > 1 {
 		limit = nil // each target has its own
 	}
-	wide := []card{p.targetsCard(), agentsCard(t.Agents), failuresCard(t.Failures)}
+	wide := []card{agentsCard(t.Agents)}
 	if v.List == nil {
 		wide = append(wide, worstCard(t.Worst))
 	}
@@ -36,6 +36,7 @@ func (p *htmlPage) runView(title string, t *summary.Totals) view {
 		judged = append([]card{checksCard(t.Checks, describeRunCheck)}, judged...)
 	}
 	v.Sections = []section{
+		{Columns: [][]card{{p.targetsCard(), failuresCard(t.Failures)}}},
 		runOverTime(t, limit),
 		againstConcurrency(t, limit),
 		{Title: "In detail", Columns: [][]card{{directionsCard(t), findingsCard(t.Findings)}, judged}},
@@ -47,7 +48,7 @@ func (p *htmlPage) runView(title string, t *summary.Totals) view {
 func runTiles(t *summary.Totals) []tile {
 	calls := tile{"Calls", count(t.Attempted), count(t.Completed) + " completed", ""}
 	failed := tile{"Failed", count(t.Failed), percent(record.Percent(t.Failed, t.Failed+t.Completed)), toneOf(t.Checks, "failed_pct")}
-	atOnce := tile{"Most at once", count(t.PeakConcurrent), figure(t.AchievedRate, 1, " calls a second"), ""}
+	atOnce := tile{"Most at once", count(t.PeakConcurrent), rate(t.AchievedRate), ""}
 	tiles := []tile{calls, failed, atOnce}
 	if t.Capacity != nil {
 		failed.Tone = ""
@@ -58,6 +59,13 @@ func runTiles(t *summary.Totals) []tile {
 		tile{"Outbound MOS", mos(t.Outbound.MOSCQ.P50), "median; p5 " + mos(t.Outbound.MOSCQ.P5), ""},
 		tile{"Set-up", millis(t.SetupMs.P50), "median; p95 " + millis(t.SetupMs.P95), ""},
 	)
+}
+
+func rate(perSecond *float64) string {
+	if perSecond != nil && *perSecond < 0.1 {
+		return "under 0.1 calls/s"
+	}
+	return figure(perSecond, 1, " calls/s")
 }
 
 func describeRunCheck(c record.Check) (what, value, limit string) {
@@ -108,8 +116,8 @@ func generatorCard(t *summary.Totals) card {
 	c.row("Calls during which it fell behind", count(g.OverloadedCalls))
 	c.known("Latest dial", millis(g.DialLateMaxMs))
 	c.known("Busiest second of CPU", figure(g.CPUPeakPct, 0, "%"))
-	c.known("Offered rate", figure(t.OfferedRate, 1, " calls/s"))
-	c.known("Achieved rate", figure(t.AchievedRate, 1, " calls/s"))
+	c.known("Offered rate", rate(t.OfferedRate))
+	c.known("Achieved rate", rate(t.AchievedRate))
 	c.known("Held back by --concurrency", countOf(t.HeldBack))
 	c.Note = strings.Join(g.Reasons, "; ")
 	return c
