@@ -78,7 +78,7 @@ func TestPageOfACall(t *testing.T) {
 		"This needs Packet Receipt Times from the peer.", "MOS-CQ, conversation|3.00|4.31|", "Lost|10 (2.00%)|3 (0.60%)|",
 		"Signal level|-18.1 dBm0|-|", "MOS-CQ that the peer claims|-|4.9|", "0.0 ms|INVITE|12.1 ms|180 Ringing|")
 	p.draws(t, "Inbound loss and discards", "[0 5 10] Lost[4,0] Discarded[0.8,0]")
-	p.draws(t, "Outbound loss and discards", "[0 5 10] Lost[0,1.21]")
+	p.draws(t, "Outbound loss (discards are known only in total)", "[0 5 10] Lost[0,1.21]")
 	p.draws(t, "Inbound delay against the buffer", "[0 5 10] Worst delay[55,6] Buffer[40,60]")
 	p.draws(t, "Inbound MOS-LQ", "[0 5 10] MOS-LQ[3.9,4.41]")
 }

@@ -152,6 +152,9 @@ func timelineCharts(direction string, t *record.Timeline, limit *marker) [3]char
 		}
 		return record.Percent(*p.Discarded, p.Expected)
 	})
+	if len(loss.Lines) == 1 {
+		loss.Title = direction + " loss (discards are known only in total)"
+	}
 	plot(&delay, line{Label: "Worst delay", Color: "blue", Fill: true}, points, func(p record.Point) *float64 { return p.DelayMs })
 	plot(&delay, line{Label: "Buffer", Color: "violet"}, points, func(p record.Point) *float64 { return p.BufferMs })
 	plot(&score, line{Label: "MOS-LQ", Color: "teal"}, points, func(p record.Point) *float64 { return p.MOSLQ })
