@@ -11,7 +11,7 @@ func Figure(v float64) *float64 {
 	if math.IsNaN(v) || math.IsInf(v, 0) {
 		return nil
 	}
-	return new(math.Round(v*1000) / 1000)
+	return new(math.Round(v*1000)/1000 + 0) // adding 0 turns -0 into 0
 }
 
 // Millis returns d as a Figure in milliseconds.
