@@ -52,7 +52,7 @@ func (f *loadCallFlags) read(args []string, accountsFile string) (*loadCalls, er
 
 func (f *loadCallFlags) calls(args []string, list []accounts.Account) (c *loadCalls, err error) {
 	c = &loadCalls{accounts: list, registerRate: f.registerRate}
-	if len(list) > 0 && len(args) == 0 && f.dialFlags.values.Target == "" {
+	if len(list) > 0 && len(args) == 0 && f.values.Target == "" {
 		c.pattern, err = f.untargeted()
 	} else if c.pattern, err = f.dial(args); err == nil {
 		c.base, err = sip.ParseTarget(c.pattern.Target)

@@ -100,7 +100,7 @@ func callsOfJob(job fleet.Calls) (*loadCalls, error) {
 			}
 		}
 	}
-	f.dialFlags.values.Target = job.Target
+	f.values.Target = job.Target
 	return f.calls(nil, job.Accounts)
 }
 
