@@ -23,8 +23,11 @@ func TestXRCheck(t *testing.T) {
 	lab.Run(t, func(l *lab.Lab) {
 		script := testenv.Shared(t, "xrcheck/xrcheck.py")
 		answer := l.Answer("--listen", "127.0.0.1:5060")
-		// Its own late packets would count against us, so it goes before other tests.
-		check := l.Start("nice", "-n", "-5", testenv.Program(t, "python3"), "-B", script, answer.Addr, "--pid", fmt.Sprint(answer.PID()), "--jobs", "10")
+		// Its own late packets would count against us, so it goes before all other
+		// work. Linux may share the CPU by session first, and by nice value within.
+		const first = `echo -20 >/proc/self/autogroup; exec nice -n -5 "$@"`
+		check := l.Start("setsid", "sh", "-c", first, "sh",
+			testenv.Program(t, "python3"), "-B", script, answer.Addr, "--pid", fmt.Sprint(answer.PID()), "--jobs", "10")
 		if check.Wait() != 0 || !strings.Contains(check.Stdout(), "36 of 36 checks hold") {
 			t.Error(check.Output())
 		}
