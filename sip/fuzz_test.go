@@ -71,3 +71,30 @@ func FuzzAgent(f *testing.F) {
 		})
 	})
 }
+
+// FuzzMessage reaches the readers of a message far faster than FuzzAgent does.
+func FuzzMessage(f *testing.F) {
+	for _, change := range oddInvites {
+		f.Add([]byte(change.Replace(plainInvite)))
+	}
+	f.Add([]byte("SIP/2.0 401 x\r\n" + www + "\r\n" + proxy + ",algorithm=MD5-sess\r\nm: <sip:a@[::1]:1;lr>;expires=1\r\nRecord-Route: <sip:a>,<sip:b>\r\n\r\n"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		m, err := parseDatagram(data)
+		if err != nil {
+			return
+		}
+		m.description()
+		d := callerDialog(origin{}, m)
+		r, _ := d.newRequest("BYE")
+		lines := append([]string{r.uri, r.from, r.to, stampVia(m.via, m.replyFlow()), errRejected(m).Error()}, r.route...)
+		auth := authenticator{credentials: &credentials{password: new(password)}}
+		if auth.challenged(m) == nil {
+			for _, h := range auth.headers(&r) {
+				lines = append(lines, h.Value())
+			}
+		}
+		if text := strings.Join(lines, " "); strings.ContainsAny(text, "\r\n") {
+			t.Errorf("a line break would go out in %q", text)
+		}
+	})
+}
