@@ -96,8 +96,8 @@ func TestAsteriskMedia(t *testing.T) {
 		s.hears(s.phone, 1)
 		c.reinvite(far.SDP(2))
 		far.Play(c.media, 150, func(i int) bool {
-			if i%50 == 39 {
-				far.ReportHeard(c.media, uint32(i+11)/10)
+			if i%50 == 49 {
+				far.ReportHeard(c.media, uint32(i+1)/10)
 				s.phone.ReportHeard(c.media, 0)
 			}
 			return true

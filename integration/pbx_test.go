@@ -35,7 +35,7 @@ func TestThroughKamailio(t *testing.T) {
 			l.Kamailio(lab.KamailioOptions{TLS: true, RTPEngine: true})
 			ca := "--tls-ca=" + l.Certificate(lab.Loopback).Cert
 			a := registerProbe(l, transport, ca)
-			call := callProbe(l, transport, ca, "--duration", "7s")
+			call := callProbe(l, transport, ca)
 			answered := a.WaitCalls(1)[0]
 			wantClean(t, l, call, answered)
 			wantSame(t, "the transports", call.SIP.Transport+answered.SIP.Transport, strings.ToUpper(transport+transport))

@@ -163,7 +163,9 @@ func TestTLS(t *testing.T) {
 		peer.Reply(peer.Expect("INVITE"), "302 Moved", "Contact: <sip:127.0.0.1:9>")
 		wantError(t, at.wait(), Rejected, "302")
 	})
-	server := onLoopback(t, Config{Listen: "127.0.0.1:0", ListenTLS: "127.0.0.1:0", TLS: certificate()})
+	demanding := certificate().Clone()
+	demanding.ClientAuth = tls.RequireAnyClientCert
+	server := onLoopback(t, Config{Listen: "127.0.0.1:0", ListenTLS: "127.0.0.1:0", TLS: demanding})
 	port := server.agent.TLSAddr().Port()
 	for name, c := range map[string]struct {
 		config *tls.Config
@@ -171,9 +173,10 @@ func TestTLS(t *testing.T) {
 		kind   Kind
 		says   string
 	}{
-		"trusted":    {certificate(), "127.0.0.1", Rejected, "480"},
-		"unknown CA": {&tls.Config{RootCAs: x509.NewCertPool()}, "127.0.0.1", Certificate, "not trusted"},
-		"wrong name": {certificate(), "localhost", Certificate, "example.com"},
+		"trusted":               {certificate(), "127.0.0.1", Rejected, "480"},
+		"unknown CA":            {&tls.Config{RootCAs: x509.NewCertPool()}, "127.0.0.1", Certificate, "not trusted"},
+		"no client certificate": {&tls.Config{RootCAs: certificate().RootCAs}, "127.0.0.1", Certificate, "client certificate"},
+		"wrong name":            {certificate(), "localhost", Certificate, "example.com"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := onLoopback(t, Config{Listen: "127.0.0.1:0", TLS: c.config})

@@ -209,11 +209,16 @@ func (s *stream) readMessage(r *bufio.Reader) error {
 
 func (s *stream) write(data []byte) error {
 	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
-	if _, err := s.conn.Write(data); err != nil {
-		go s.close(s.errLost(err)) // not here: this may be the goroutine of one of its transactions
-		return s.errLost(err)
+	_, err := s.conn.Write(data)
+	if err == nil {
+		return nil
 	}
-	return nil
+	select {
+	case <-s.ctx.Done(): // the reader knows the better cause, such as a TLS alert
+	case <-time.After(t1):
+		s.close(s.errLost(err))
+	}
+	return context.Cause(s.ctx)
 }
 
 func (s *stream) close(cause *Error) {
