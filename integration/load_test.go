@@ -28,14 +28,20 @@ func loadStart(l *lab.Lab, args string) *lab.Process {
 	return l.Xrprobe(strings.Fields("load --json --min-mos 0 " + args)...)
 }
 
-// loadTotals waits for a run, and holds its exit status against its summary.
-func loadTotals(t *testing.T, l *lab.Lab, p *lab.Process) (totals summary.Totals) {
+func loadSummary(t *testing.T, l *lab.Lab, p *lab.Process) (totals summary.Totals, status int) {
 	t.Helper()
-	status := p.Wait()
+	status = p.Wait()
 	lines := l.Records(p.Stdout())
 	if len(lines) == 0 || json.Unmarshal(lines[len(lines)-1].Summary, &totals) != nil {
 		t.Fatalf("exit status %d, and no summary at the end", status)
 	}
+	return totals, status
+}
+
+// loadTotals waits for a run, and holds its exit status against its summary.
+func loadTotals(t *testing.T, l *lab.Lab, p *lab.Process) summary.Totals {
+	t.Helper()
+	totals, status := loadSummary(t, l, p)
 	if want := map[summary.Result]int{summary.Passed: 0, summary.Missed: 1, summary.Failed: 3, summary.Overloaded: 4}[totals.Result]; status != want {
 		t.Errorf("exit status %d for the result %q", status, totals.Result)
 	}
@@ -82,7 +88,7 @@ func TestLoadThroughKamailioAndRTPEngine(t *testing.T) {
 		if strings.Contains(p.Output()+l.Read("calls.jsonl"), lab.Password) {
 			t.Error("the password was written")
 		}
-		if again := loadTotals(t, l, l.Xrprobe("report", "--json", "calls.jsonl")); !reflect.DeepEqual(again, got) {
+		if again, _ := loadSummary(t, l, l.Xrprobe("report", "--json", "calls.jsonl")); !reflect.DeepEqual(again, got) {
 			t.Errorf("report gives\n%+v\nload gave\n%+v", again, got)
 		}
 
