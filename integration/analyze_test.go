@@ -9,13 +9,13 @@ import (
 	"github.com/xrprobe/xrprobe/internal/record"
 )
 
-func analyzeStreams(l *lab.Lab, args ...string) (streams []record.Stream, status int) {
+func analyzeStreams(l *lab.Lab, args ...string) (streams []record.Stream) {
 	p := l.Xrprobe(append([]string{"analyze", "--json"}, args...)...)
-	status = p.Wait()
+	p.Wait()
 	for _, line := range l.Records(p.Stdout()) {
 		streams = append(streams, *line.Stream)
 	}
-	return streams, status
+	return streams
 }
 
 func analyzeSame[T int64 | float64](t *testing.T, name string, fromCapture, live *T, tolerance float64) {
@@ -36,7 +36,7 @@ func TestAnalyzeGivesALiveCallsOwnFigures(t *testing.T) {
 			lab.Run(t, func(l *lab.Lab) {
 				callee := l.Answer("--listen", "127.0.0.1:5060", "--srtp", srtp, "--impair", "loss=4%,delay=40ms,jitter=40ms,duplicate=2%,seed=1")
 				call, _ := l.Call(callee.Addr, "--srtp", srtp, "--duration", "12s", "--impair", "loss=2%,delay=30ms,seed=2", "--pcap", l.Path("call.pcap"))
-				streams, _ := analyzeStreams(l, l.Path("call.pcap"))
+				streams := analyzeStreams(l, l.Path("call.pcap"))
 				if len(streams) != 2 || call.Media == nil || *call.Inbound.Lost == 0 || *call.Inbound.Duplicates == 0 {
 					t.Fatalf("%d streams of the call %+v", len(streams), call)
 				}
@@ -91,7 +91,7 @@ func TestAnalyzeARoutersCapture(t *testing.T) {
 		mark("end of capture")
 		dumpcap.Stop()
 
-		streams, _ := analyzeStreams(router, router.Write("any.pcapng", dumpcap.Stdout()))
+		streams := analyzeStreams(router, router.Write("any.pcapng", dumpcap.Stdout()))
 		if len(streams) != 2 || call.Media == nil {
 			t.Fatalf("%d streams of the call %+v", len(streams), call)
 		}
