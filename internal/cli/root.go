@@ -19,6 +19,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/xrprobe/xrprobe/internal/heap"
 	"github.com/xrprobe/xrprobe/internal/settings"
 )
 
@@ -38,6 +39,7 @@ func commands() []*cobra.Command {
 
 // Main runs the process's command line and returns its exit status.
 func Main() int {
+	heap.Tune()
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
 	root := newRoot()
