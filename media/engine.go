@@ -174,7 +174,7 @@ func (e *Engine) pickLoop() *loop {
 	}
 	// One processor is left to signalling and to the garbage collector.
 	if len(e.loops) < max(runtime.GOMAXPROCS(0)-1, 1) {
-		e.loops = append(e.loops, newLoop(e.origin, e.backEnd.sleep))
+		e.loops = append(e.loops, newLoop(e.origin, e.backEnd))
 	}
 	return slices.MinFunc(e.loops, func(a, b *loop) int { return a.members - b.members })
 }

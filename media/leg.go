@@ -183,6 +183,7 @@ func (l *Leg) Configure(terms sdpxr.Result) error {
 	}
 	l.retry()
 	l.follow(now)
+	l.port.readAt, l.port.rtcpAt = 0, 0
 	return nil
 }
 

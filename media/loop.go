@@ -13,16 +13,21 @@ const (
 	round     = usualFrame
 	slotTime  = 2 * time.Millisecond
 	slotCount = int(round / slotTime)
+
+	// From busyLoad Legs on a loop keeps its processor and reads lazily,
+	// and from lightLoad on it uses all slots.
+	busyLoad  = 200
+	lightLoad = 1200
 )
 
 // loop is a goroutine that serves many ports. It runs only while it has any.
 type loop struct {
 	members int // guarded by the Engine
-	sleep   func(time.Duration)
+	backEnd backEnd
 
 	mu      sync.Mutex // guards the rest, and all that is in the loop's ports and Legs
 	running bool
-	ports   int
+	legs    int
 	slots   [slotCount]shift
 	batch   *batch
 	outbox  outbox
@@ -33,6 +38,7 @@ type loop struct {
 	plain   [maxDatagram]byte
 	report  [maxDatagram]byte
 	samples []int16
+	warmSum byte
 }
 
 // shift is the ports that are visited together.
@@ -41,28 +47,39 @@ type shift struct {
 	legs  int
 }
 
-func newLoop(origin time.Time, sleep func(time.Duration)) *loop {
-	return &loop{batch: newBatch(origin), sleep: sleep}
+func newLoop(origin time.Time, backEnd backEnd) *loop {
+	return &loop{batch: newBatch(origin), backEnd: backEnd}
 }
 
 func (l *loop) attach(p *port, leg *Leg) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if len(p.legs) == 0 {
-		for i := range l.slots {
-			if l.slots[i].legs < l.slots[p.slot].legs {
-				p.slot = i
-			}
-		}
+		p.slot = l.pickSlot()
 		l.slots[p.slot].ports = append(l.slots[p.slot].ports, p)
-		l.ports++
 	}
 	l.slots[p.slot].legs++
+	l.legs++
 	leg.port, leg.loop, p.legs = p, l, append(p.legs, leg)
 	if !l.running {
 		l.running = true
 		go l.run()
 	}
+}
+
+// pickSlot returns the emptiest slot. While a loop is lightly loaded it uses
+// every other one, as waking up costs as much as serving dozens of Legs.
+func (l *loop) pickSlot() (emptiest int) {
+	stride := 2
+	if l.legs >= lightLoad {
+		stride = 1
+	}
+	for i := 0; i < slotCount; i += stride {
+		if l.slots[i].legs < l.slots[emptiest].legs {
+			emptiest = i
+		}
+	}
+	return emptiest
 }
 
 // visitTwice also visits a port half a round later, for packet times that are
@@ -85,11 +102,11 @@ func (l *loop) detach(p *port, leg *Leg) {
 		p.directory.forget(leg)
 	}
 	l.delayed.forget(leg)
+	l.legs--
 	own := &l.slots[p.slot]
 	if own.legs--; len(p.legs) > 0 {
 		return
 	}
-	l.ports--
 	own.ports = without(own.ports, p)
 	if other := l.opposite(p); p.twice {
 		other.ports = without(other.ports, p)
@@ -100,7 +117,7 @@ func (l *loop) run() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	due := l.batch.now().Truncate(slotTime)
-	for l.ports > 0 {
+	for l.legs > 0 {
 		now := l.batch.now()
 		if now-due > round {
 			// After a stall one round is enough: each Leg knows what it owes.
@@ -109,20 +126,31 @@ func (l *loop) run() {
 		l.delayed.flush(l, now)
 		if due <= now {
 			l.batch.wall.sync(l.batch.both)
-			for _, p := range l.slotAt(due).ports {
-				p.visit(due)
-			}
+			l.visit(l.slotAt(due).ports, due)
 			due += slotTime
 			for len(l.slotAt(due).ports) == 0 {
 				due += slotTime
 			}
 		}
-		wake := l.delayed.next(due)
+		wake, sleep := l.delayed.next(due), l.backEnd.sleep
+		if l.legs >= busyLoad && l.backEnd.doze != nil {
+			sleep = l.backEnd.doze
+		}
 		l.mu.Unlock()
-		l.sleep(wake - l.batch.now())
+		sleep(wake - l.batch.now())
 		l.mu.Lock()
 	}
 	l.running = false
+}
+
+func (l *loop) visit(ports []*port, due time.Duration) {
+	for len(ports) > 0 {
+		n := l.warm(ports, due)
+		for _, p := range ports[:n] {
+			p.visit(due)
+		}
+		ports = ports[n:]
+	}
 }
 
 func (l *loop) slotAt(t time.Duration) *shift { return &l.slots[int(t/slotTime)%slotCount] }

@@ -3,13 +3,17 @@ package media
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"syscall"
 	"time"
+
+	"github.com/xrprobe/xrprobe/rtcpsession"
 )
 
 const (
-	// rtcpEvery is how often the RTCP socket is read. Its packets are few, and
-	// the kernel notes when they came.
+	// The kernel notes when each packet came, so reading late changes no figure.
+	// A busy loop reads RTP only every lazyRead, which saves four reads in five.
+	lazyRead  = 5 * round
 	rtcpEvery = 250 * time.Millisecond
 	// floodAllowance bounds the datagrams read in one visit, for each Leg, so
 	// that a flood on one port cannot hold up the others.
@@ -22,10 +26,11 @@ type port struct {
 	legs      []*Leg
 	loop      *loop
 	directory *directory // nil unless shared
-	rtcpAt    time.Duration
-	overflows uint32
-	tos       uint8
-	twice     bool
+	// readAt and rtcpAt are when to read each socket next.
+	readAt, rtcpAt time.Duration
+	overflows      uint32
+	tos            uint8
+	twice          bool
 
 	rtcp  socket
 	local netip.AddrPort
@@ -36,12 +41,15 @@ type port struct {
 	crowded []netip.AddrPort
 }
 
-// visit reads all that waits, and only then lets time move on for the Legs.
+// visit sends what is due. Before time moves on for a Leg's playout or its
+// reports, all that waits is read.
 func (p *port) visit(due time.Duration) {
 	l := p.loop
-	p.drain(p.rtp)
-	now := l.batch.now()
-	chores := now >= p.rtcpAt
+	read := due >= p.readAt
+	if read {
+		p.read(due)
+	}
+	now, chores := l.batch.now(), due >= p.rtcpAt
 	for _, leg := range p.legs {
 		leg.send(due, now)
 		chores = chores || now >= leg.choresAt
@@ -50,26 +58,48 @@ func (p *port) visit(due time.Duration) {
 	if !chores {
 		return
 	}
+	if !read {
+		p.read(due)
+	}
 	p.drain(p.rtcp)
-	p.rtcpAt = now + rtcpEvery
-	p.countOverflows()
+	p.rtcpAt = rtcpsession.Never
 	for _, leg := range p.legs {
 		if now >= leg.choresAt {
 			leg.chores(l.batch.now())
 		}
+		if !leg.terms.Mux {
+			p.rtcpAt = due + rtcpEvery
+		}
 	}
 }
 
-func (p *port) drain(s socket) {
-	for allowed := floodAllowance * len(p.legs); allowed > 0; allowed -= batchSize {
+// read drains the RTP socket, and plans when to do so next.
+func (p *port) read(due time.Duration) {
+	const usualPerLeg = int(lazyRead/minFrame) + 2
+	n := p.drain(p.rtp)
+	p.countOverflows()
+	p.readAt = due
+	if p.loop.legs >= busyLoad && n <= usualPerLeg*len(p.legs) && !slices.ContainsFunc(p.legs, (*Leg).urgent) {
+		p.readAt += lazyRead
+	}
+}
+
+// urgent reports whether something waits for the Leg's packets, besides its figures.
+func (l *Leg) urgent() bool {
+	return l.receiver.player != nil || l.receiver.listener != nil || l.sender.ecn || !l.rtpLatch.source.IsValid() || len(l.trial) > 0
+}
+
+func (p *port) drain(s socket) (n int) {
+	for n < floodAllowance*len(p.legs) {
 		in := s.read(p.loop.batch, batchSize)
 		for i := range in {
 			p.deliver(&in[i], s == p.rtp)
 		}
-		if len(in) < batchSize {
-			return
+		if n += len(in); len(in) < batchSize {
+			break
 		}
 	}
+	return n
 }
 
 func (p *port) deliver(d *datagram, onRTPPort bool) {

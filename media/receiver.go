@@ -36,6 +36,10 @@ type ReceiverConfig struct {
 // A Receiver measures one direction of a call, over all its SSRCs. Its memory
 // does not grow with the length of the call. It is not safe for concurrent use.
 type Receiver struct {
+	// listener and player are a Leg's, and usually nil.
+	listener Listener
+	player   *player
+
 	current *source // the one that sent the latest packet
 	// reported is the one that RTCP is about, and log gathers its packets.
 	reported *source
@@ -43,6 +47,7 @@ type Receiver struct {
 	formats  []format
 	opaque   bool
 	paused   bool
+	usual    [4]format // backs formats, which saves each packet a trip to other memory
 	tally    tally
 	header   rtp.Header
 
@@ -58,10 +63,7 @@ type Receiver struct {
 	timeline  *Timeline
 	config    ReceiverConfig
 
-	// What a Leg adds.
-	listener Listener
-	player   *player
-	decoded  []int16
+	decoded []int16
 }
 
 // NewReceiver returns a Receiver of PCMU, PCMA and comfort noise under their
@@ -74,7 +76,7 @@ func NewReceiver(config ReceiverConfig) *Receiver {
 
 func (r *Receiver) init(config ReceiverConfig) {
 	r.config = config
-	r.formats = append(make([]format, 0, 4),
+	r.formats = append(r.usual[:0],
 		newFormat(0, sdpxr.PCMU, sampleRateHz), newFormat(8, sdpxr.PCMA, sampleRateHz), newFormat(13, sdpxr.ComfortNoise, sampleRateHz))
 	r.forget()
 }
@@ -82,7 +84,7 @@ func (r *Receiver) init(config ReceiverConfig) {
 // forget drops all that was measured.
 func (r *Receiver) forget() {
 	*r = Receiver{
-		formats: r.formats, paused: r.paused, timelines: r.timelines, config: r.config,
+		formats: r.formats, usual: r.usual, paused: r.paused, timelines: r.timelines, config: r.config,
 		log: r.log, listener: r.listener, player: r.player,
 	}
 	if r.config.Timeline {

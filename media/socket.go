@@ -49,6 +49,8 @@ type socket interface {
 type backEnd struct {
 	open  func(socketOptions) (socket, error)
 	sleep func(time.Duration)
+	// doze, if set, is a sleep for busy loops that is cheaper to wake from.
+	doze func(time.Duration)
 	// ecn says whether its sockets can set and read ECN bits.
 	ecn bool
 }

@@ -5,13 +5,14 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"runtime"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-var nativeBackEnd = backEnd{open: openLinux, sleep: nap, ecn: true}
+var nativeBackEnd = backEnd{open: openLinux, sleep: nap, doze: doze, ecn: true}
 
 // linuxSocket reads and writes in batches, with the kernel's timestamps. It
 // stays out of Go's netpoller, which would wake a thread for every packet.
@@ -151,6 +152,18 @@ func nap(d time.Duration) {
 	}
 	t := unix.NsecToTimespec(int64(d))
 	_ = unix.Nanosleep(&t, nil) // a signal may cut it short; the loop looks at the time anyway
+}
+
+// doze is nap without telling the scheduler, which would hand the processor to
+// another thread and poll for its return, at every slot. It can still take the
+// processor, by a signal.
+func doze(d time.Duration) {
+	if d <= 0 || runtime.GOMAXPROCS(0) == 1 {
+		nap(d)
+		return
+	}
+	t := unix.NsecToTimespec(int64(d))
+	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&t)), 0, 0)
 }
 
 // socketName is a sockaddr_in or a sockaddr_in6.
