@@ -100,9 +100,9 @@ func (s *source) fitsSequence(a *arrival) bool {
 // open reports whether the window still has room for a number up to highest.
 func (s *source) open(seq extSeq, now time.Duration) bool {
 	if seq < s.first {
-		return now < s.settleFrom && s.settled == s.first && s.first-seq <= neighbourly && s.highest-seq < windowSize
+		return now < s.settleFrom && s.settled == s.first && s.first-seq <= neighbourly && s.highest-seq < s.window.size()
 	}
-	return s.highest-seq < windowSize
+	return s.highest-seq < s.window.size()
 }
 
 func (s *source) fitsTimeline(a *arrival) bool {

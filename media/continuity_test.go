@@ -104,7 +104,7 @@ func TestNetworkFaults(t *testing.T) {
 		}, lost: 100},
 		"copies, at once and late": {harm: func(p []wirePacket) []wirePacket {
 			late := p[200]
-			late.at += 3 * time.Second
+			late.at += 2400 * ms
 			return append(p, p[100], p[100], late)
 		}, duplicates: 3},
 		"one packet with a wild timestamp": {harm: func(p []wirePacket) []wirePacket {
@@ -127,6 +127,15 @@ func TestNetworkFaults(t *testing.T) {
 			wantCounts(t, measure(t, c.harm(packets)), 1000, c.lost, c.discarded, c.duplicates)
 		})
 	}
+}
+
+func TestShortPacketsGetTheSameTwoSeconds(t *testing.T) {
+	k := newTalker().talk(time.Second)
+	k.frame = 10 * ms
+	packets := k.talk(5 * time.Second).packets
+	packets[45].at += 1900 * ms
+	packets[200].at += 1900 * ms
+	wantCounts(t, measure(t, packets), 550, 0, 2, 0)
 }
 
 func TestAStalledLinkIsNoRestart(t *testing.T) {

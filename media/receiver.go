@@ -241,6 +241,7 @@ func (a *arrival) kept() arrival {
 // adopt starts a source with its first packet.
 func (r *Receiver) adopt(a *arrival) *source {
 	s := &source{ssrc: a.ssrc, highest: -1, frame: usualFrame, lastAt: a.at, excused: r.paused}
+	s.window = s.usualSlots[:]
 	if r.current == nil {
 		s.buffer = *jitterbuffer.New(r.config.Buffer)
 	} else {

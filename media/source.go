@@ -58,6 +58,7 @@ type source struct {
 	duplicates int64
 	outage     outage
 	window     window
+	usualSlots [usualWindow]slot // backs window, unless packets are short
 }
 
 func (s *source) extend(seq uint16) extSeq {

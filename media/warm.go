@@ -26,6 +26,7 @@ func (l *loop) warm(ports []*port, due time.Duration) (n int) {
 	var sum byte
 	for legs := 0; n < len(ports) && legs < warmGroup; n++ {
 		legs += len(ports[n].legs)
+		sum += byte(ports[n].rtp.overflows())
 	}
 	for _, p := range ports[:n] {
 		bytes := sendingBytes
@@ -53,7 +54,7 @@ func (l *Leg) warm(receiving bool) (sum byte) {
 		}
 	}
 	if s := l.receiver.current; receiving && s != nil {
-		sum += touch(s, unsafe.Offsetof(s.window)) + touch(l.receiver.log, unsafe.Sizeof(*l.receiver.log))
+		sum += touch(s, unsafe.Offsetof(s.usualSlots)) + touch(l.receiver.log, unsafe.Sizeof(*l.receiver.log))
 	}
 	return sum
 }

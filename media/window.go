@@ -7,20 +7,30 @@ import (
 	"github.com/xrprobe/xrprobe/voipmetrics"
 )
 
-// windowSize holds lostAfter of the shortest packets.
-const windowSize = 256
+// usualWindow holds lostAfter of 20 ms packets. Shorter ones get twice as much.
+const usualWindow = 128
 
 // window holds the latest packets of a source, by sequence number. A packet is
 // settled, and goes into the figures, once it and all before it have arrived or
 // are past hope.
-type window [windowSize]slot
+type window []slot
 
-func (w *window) at(seq extSeq) *slot { return &w[uint8(seq)] }
+func (w window) size() extSeq { return extSeq(len(w)) }
+
+func (w window) at(seq extSeq) *slot { return &w[seq&(w.size()-1)] }
+
+func (w window) doubled(highest extSeq) window {
+	wider := make(window, 2*len(w))
+	for seq := highest - w.size() + 1; seq <= highest; seq++ {
+		*wider.at(seq) = *w.at(seq)
+	}
+	return wider
+}
 
 // holesBefore counts the numbers directly before seq, and after floor, that have not arrived.
-func (w *window) holesBefore(seq, floor extSeq) (holes int64) {
+func (w window) holesBefore(seq, floor extSeq) (holes int64) {
 	for before := seq - 1; before > floor; before-- {
-		if seq-before >= windowSize {
+		if seq-before >= w.size() {
 			return int64(seq - floor - 1)
 		}
 		if w.at(before).arrived() {
@@ -95,8 +105,11 @@ func (s *slot) addTo(fates *voipmetrics.Collector) {
 
 // place returns the slot of seq, having made holes of the numbers that it skips.
 func (r *Receiver) place(s *source, seq extSeq, now time.Duration) *slot {
+	if len(s.window) == usualWindow && s.frame < lostAfter/usualWindow {
+		s.window = s.window.doubled(s.highest)
+	}
 	for s.highest < seq {
-		if s.highest+1-s.settled == windowSize {
+		if s.highest+1-s.settled == s.window.size() {
 			r.settleNext(s)
 		}
 		s.highest++

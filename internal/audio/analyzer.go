@@ -91,11 +91,15 @@ func (a *Analyzer) Close() Result {
 
 func (a *Analyzer) enqueue(f queued) {
 	a.mu.Lock()
+	if a.closed {
+		a.mu.Unlock()
+		return
+	}
 	q, start := a.queue, len(a.queue.samples)
 	if len(q.frames) == queueFrames || start+len(f.Samples) > queueSamples {
 		q.overflowed = true
 	}
-	if !q.overflowed && !a.closed {
+	if !q.overflowed {
 		q.samples = append(q.samples, f.Samples...)
 		f.Samples = q.samples[start:]
 		q.frames = append(q.frames, f)
@@ -120,7 +124,9 @@ func (a *Analyzer) run(config Config) {
 	for closed := false; !closed; {
 		<-a.wake
 		a.mu.Lock()
-		work, a.queue, closed = a.queue, work, a.closed
+		if work, a.queue, closed = a.queue, work, a.closed; closed {
+			a.queue = nil // the call may outlive its analysis
+		}
 		a.mu.Unlock()
 
 		for _, f := range work.frames {

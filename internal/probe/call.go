@@ -24,6 +24,8 @@ type Call struct {
 	allow    func(netip.Addr) bool
 	clip     *media.Clip
 	analyzer *audio.Analyzer
+	// unheeded says that the analysis was given up, so its result speaks for too little.
+	unheeded atomic.Bool
 	recorder *recorder
 	id       atomic.Pointer[string]
 

@@ -97,7 +97,7 @@ func (c *Call) describe(m *measurement) record.Call {
 	r.Outbound = quality.Outbound(&m.Peer, quality.Sending{
 		PacketTime: c.agreed.packetTime, Near: m.Inbound.Metrics, Timeline: m.Outbound, LossBurstRatio: m.OutboundBurstRatio,
 	})
-	if m.audio != nil && !m.Ambiguous {
+	if m.audio != nil && !m.Ambiguous && !c.unheeded.Load() {
 		m.audio.Apply(&r)
 	}
 	return r

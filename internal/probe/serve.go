@@ -23,9 +23,10 @@ const (
 	statusNotAcceptableAnywhere = 606
 
 	// A call gets the ladder and timelines, and audio analysis, while there are
-	// at most so many. Beyond that the probe is the far end of a load test.
+	// at most so many. Beyond detailedCalls the probe is the far end of a load
+	// test, and gives up the analyses under way.
 	detailedCalls = 32
-	analysedCalls = 2
+	analysedCalls = 8
 
 	refusalLogEvery = 10 * time.Second
 )
@@ -38,6 +39,7 @@ type server struct {
 
 	mu       sync.Mutex
 	calls    int // that count against MaxCalls
+	analysed map[*Call]struct{}
 	closing  bool
 	finished sync.WaitGroup
 }
@@ -48,7 +50,7 @@ func (e *Endpoint) Serve(ctx context.Context, a Answer) error {
 	if err := e.Capacity(a.MaxCalls); err != nil {
 		return err
 	}
-	s := &server{Endpoint: e, Answer: a}
+	s := &server{Endpoint: e, Answer: a, analysed: map[*Call]struct{}{}}
 	s.forbidden.Interval, s.full.Interval = refusalLogEvery, refusalLogEvery
 	s.MaxCalls = cmp.Or(a.MaxCalls, e.MostCalls())
 	e.clip(a.Audio, record.Callee) // made now, and not during the first call's set-up
@@ -81,12 +83,27 @@ func (s *server) admit() int {
 	}
 	s.calls++
 	s.finished.Add(1)
+	if s.calls > detailedCalls {
+		for c := range s.analysed {
+			c.unheeded.Store(true)
+			go c.analyzer.Close()
+		}
+		clear(s.analysed)
+	}
 	return s.calls
 }
 
-func (s *server) vacate() {
+func (s *server) analyse(c *Call) {
+	c.analyzer = audio.New(audio.Config{Role: record.Callee, Echoing: s.Echo})
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.analysed[c] = struct{}{}
+}
+
+func (s *server) vacate(c *Call) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.analysed, c)
 	s.calls--
 }
 
@@ -110,13 +127,13 @@ func (s *server) take(ctx context.Context, in *sip.Incoming) {
 		in.KeepLadder()
 	}
 	if s.Listen && calls <= analysedCalls {
-		c.analyzer = audio.New(audio.Config{Role: record.Callee, Echoing: s.Echo})
+		s.analyse(c)
 	}
 	c.setDialog(in.Call())
 	file := s.startRecording(c)
 	done := func(end ending) {
 		defer s.finished.Done()
-		s.vacate()
+		s.vacate(c)
 		s.report(c, file, end)
 	}
 	if err := s.answer(ctx, in, c); err != nil {
