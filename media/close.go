@@ -31,6 +31,7 @@ func (l *Leg) Stop(await bool) {
 	running := l.phase == started && l.configured
 	l.stop(now)
 	if running {
+		l.port.drain(l.port.rtp)
 		l.sendReport(now, l.session.AppendBye)
 	}
 	if !running || !await {

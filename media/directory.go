@@ -50,7 +50,7 @@ func (dir *directory) find(legs []*Leg, d *datagram, rtcp bool) *Leg {
 		return dir.enter(ssrc, named[0])
 	case len(named) == 0 && slices.Contains(dir.retired, ssrc):
 		return nil
-	case len(there) == 1 && !there[0].identified:
+	case len(named) == 0 && len(there) == 1 && there[0].takesAnySSRC(legs):
 		return dir.enter(ssrc, there[0])
 	}
 	for _, leg := range there {
@@ -96,6 +96,14 @@ func (dir *directory) forget(leg *Leg) {
 // names reports whether ssrc is the one that the peer declared, or ours echoed.
 func (l *Leg) names(ssrc uint32) bool {
 	return ssrc == l.sender.ssrc || l.terms.HasRemoteSSRC && ssrc == l.terms.RemoteSSRC
+}
+
+// takesAnySSRC reports whether an SSRC that names no Leg is this one's, given
+// that no other hears from that address. A peer that declares SSRCs, or echoes
+// ours, may have the packet's call on that port too, with its SDP yet to come.
+func (l *Leg) takesAnySSRC(neighbours []*Leg) bool {
+	return !l.identified && !l.terms.HasRemoteSSRC ||
+		!slices.ContainsFunc(neighbours, func(leg *Leg) bool { return !leg.configured })
 }
 
 func (l *Leg) hearsFrom(peer netip.AddrPort, rtcp bool) bool {

@@ -136,6 +136,28 @@ func TestSharedPortsKeepCallsApart(t *testing.T) {
 	}
 }
 
+func TestAudioAheadOfItsSDPGoesToNoOtherCall(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		here, there := n.host(EngineConfig{CallsPerPort: 2}), n.host(EngineConfig{CallsPerPort: 2})
+		sdp := sdpxr.Config{DeclareSSRC: true}
+		a, b, c, d := here.end(LegConfig{}, sdp), there.end(LegConfig{}, sdp), here.end(LegConfig{}, sdp), there.end(LegConfig{}, sdp)
+		early, terms, err := d.sdp.Answer(c.sdp.Offer())
+		d.start(terms, err)
+		answer, terms, err := b.sdp.Answer(a.sdp.Offer())
+		a.start(a.sdp.TakeAnswer(answer))
+		time.Sleep(time.Second)
+		b.start(terms, err)
+		time.Sleep(time.Second)
+		c.start(c.sdp.TakeAnswer(early))
+		time.Sleep(time.Second)
+		r := hangUp(a, b, c, d)
+		wantAll(t, &r[1], &r[0])
+		if got := r[2].Inbound; got.Packets < 50 || !slices.Equal(got.SSRCs, []uint32{d.SSRC()}) {
+			t.Errorf("the second call heard %d packets of %v", got.Packets, got.SSRCs)
+		}
+	})
+}
+
 func TestCallsFromOneAddressWithoutDeclaredSSRCs(t *testing.T) {
 	for name, echoes := range map[string]bool{"an echo is known by our SSRC": true, "others get no figures": false} {
 		t.Run(name, func(t *testing.T) {

@@ -133,13 +133,8 @@ func (l *Leg) Addr() netip.AddrPort { return l.port.local }
 // SSRC returns the SSRC that the Leg sends with.
 func (l *Leg) SSRC() uint32 { return l.sender.ssrc }
 
-// lock takes the loop's lock, having read what waits in the Leg's sockets, so
-// that what arrived before a change is judged by the terms before it.
 func (l *Leg) lock() (now time.Duration) {
 	l.loop.mu.Lock()
-	if l.phase != closed && l.port.directory == nil {
-		l.port.drain(l.port.rtp)
-	}
 	return l.engine.now()
 }
 
@@ -162,7 +157,10 @@ func (l *Leg) Configure(terms sdpxr.Result) error {
 	if l.phase >= stopped {
 		return nil
 	}
-	l.port.drain(l.port.rtcp) // while the old address is still the peer's
+	if l.configured { // what has arrived is judged by the terms that it came under
+		l.port.drain(l.port.rtp)
+		l.port.drain(l.port.rtcp)
+	}
 	cipher, err := l.cipher.rekeyed(terms.Keys)
 	if err != nil {
 		return err

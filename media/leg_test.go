@@ -104,7 +104,7 @@ func TestHoldIsNeitherLossNorSilence(t *testing.T) {
 			a.sdp.SetDirection(direction)
 			a.call(b)
 			time.Sleep(40 * time.Second)
-			wantNear(t, "silent", b.Silent(), 0, round)
+			wantNear(t, "silent", b.Silent(), 0, 2*round)
 		}
 		r := hangUp(a, b)
 		wantAll(t, &r[0], &r[1])

@@ -26,7 +26,7 @@ type port struct {
 	legs      []*Leg
 	loop      *loop
 	directory *directory // nil unless shared
-	// readAt and rtcpAt are when to read each socket next.
+	// readAt and rtcpAt are when to read each socket next. With rtcp-mux the second is never read.
 	readAt, rtcpAt time.Duration
 	overflows      uint32
 	tos            uint8
@@ -61,7 +61,9 @@ func (p *port) visit(due time.Duration) {
 	if !read {
 		p.read(due)
 	}
-	p.drain(p.rtcp)
+	if p.rtcpAt != rtcpsession.Never {
+		p.drain(p.rtcp)
+	}
 	p.rtcpAt = rtcpsession.Never
 	for _, leg := range p.legs {
 		if now >= leg.choresAt {
