@@ -229,6 +229,30 @@ func TestADayLongCall(t *testing.T) {
 	}
 }
 
+func TestAnyNumberOfSSRCsAddUpInFixedMemory(t *testing.T) {
+	const sources, each = 10_000, 10
+	r, stream := loggingReceiver(), newSteadyStream(t)
+	var early int64
+	for ssrc := range uint32(sources) {
+		binary.BigEndian.PutUint32(stream.data[8:], ssrc)
+		for i := range each {
+			if p := stream.next(); i != 5 {
+				r.Push(p)
+			}
+		}
+		if ssrc == sources/10 {
+			early = liveHeap()
+		}
+	}
+	if grown := liveHeap() - early; grown > 64<<10 {
+		t.Errorf("the heap grew by %d bytes", grown)
+	}
+	wantCounts(t, r.Stats(), sources*each, sources, 0, 0)
+	if listed := len(r.Stats().SSRCs); listed != maxListed {
+		t.Errorf("%d SSRCs are listed", listed)
+	}
+}
+
 func loggingReceiver() *Receiver {
 	session := rtcpsession.New(rtcpsession.Config{})
 	session.Negotiated(0, sdpxr.Result{Send: true, Receive: true, SendXR: sdpxr.AllBlocks()})
