@@ -143,7 +143,10 @@ func (r *Receiver) Push(p Packet) bool {
 	s := r.current
 	if s == nil || s.ssrc != a.ssrc {
 		if s = r.find(a.ssrc); s == nil {
-			return known && r.meet(&a)
+			if known {
+				r.meet(&a)
+			}
+			return known
 		}
 		r.switchTo(s, a.at)
 	}
@@ -205,15 +208,15 @@ func (r *Receiver) find(ssrc uint32) *source {
 
 // meet handles a packet of an unknown SSRC. Beside a stream that is running,
 // one packet alone is more likely junk than a source.
-func (r *Receiver) meet(a *arrival) bool {
+func (r *Receiver) meet(a *arrival) {
 	if r.current == nil {
 		r.adopt(a)
-		return true
+		return
 	}
 	i := slices.IndexFunc(r.newcomers, func(n arrival) bool { return n.ssrc == a.ssrc && n.seq != a.seq && a.follows(&n) })
 	if i < 0 {
 		r.newcomers = append(r.newcomers[max(len(r.newcomers)-maxSources, 0):], a.kept())
-		return true
+		return
 	}
 	s := r.adopt(&r.newcomers[i])
 	for _, n := range r.newcomers[i+1:] {
@@ -223,7 +226,6 @@ func (r *Receiver) meet(a *arrival) bool {
 	}
 	r.newcomers = slices.DeleteFunc(r.newcomers, func(n arrival) bool { return n.ssrc == a.ssrc })
 	r.sort(s, a)
-	return true
 }
 
 func neighbours(a, b uint16) bool {

@@ -10,6 +10,7 @@
 package audio
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -31,6 +32,9 @@ const (
 	queueFrames  = queueSamples / cellSamples
 	wakeSamples  = rate / 2
 )
+
+// turns keeps Analyzers off one processor, which a media loop needs the moment it wakes.
+var turns = make(chan struct{}, max(runtime.GOMAXPROCS(0)-1, 1))
 
 // Analyzer measures one call's audio on a goroutine of its own, in bounded
 // memory. As a media.Listener it only copies frames, and allocates nothing.
@@ -123,6 +127,7 @@ func (a *Analyzer) run(config Config) {
 	call, work := newAnalysis(config), newBatch()
 	for closed := false; !closed; {
 		<-a.wake
+		turns <- struct{}{}
 		a.mu.Lock()
 		if work, a.queue, closed = a.queue, work, a.closed; closed {
 			a.queue = nil // the call may outlive its analysis
@@ -137,5 +142,6 @@ func (a *Analyzer) run(config Config) {
 		}
 		*work = batch{frames: work.frames[:0], samples: work.samples[:0]}
 		a.latest.Store(new(call.result()))
+		<-turns
 	}
 }
