@@ -18,6 +18,7 @@ import (
 
 const (
 	statusForbidden             = 403
+	statusRequestTimeout        = 408
 	statusNotAcceptable         = 488
 	statusUnavailable           = 503
 	statusNotAcceptableAnywhere = 606

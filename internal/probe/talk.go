@@ -3,13 +3,19 @@ package probe
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/sip"
 )
+
+// stillFlowing is how recent the peer's last RTP must be, as we hang up, to show
+// that the call was up.
+const stillFlowing = 500 * time.Millisecond
 
 // watch sees an answered call to its end, whichever of several things brings that.
 type watch struct {
@@ -76,12 +82,26 @@ func (w *watch) end(how func() ending) {
 }
 
 func (c *Call) hangUp() ending {
+	peer, began := c.leg.Report().Peer, time.Since(c.endpoint.engine.Origin())
 	// Only our own kind replies to an RTCP BYE. Behind a B2BUA, its CNAME shows it.
-	c.leg.Stop(strings.HasPrefix(c.dialog.Info().PeerAgent, kin) || strings.HasPrefix(c.leg.Report().Peer.CNAME, kin))
-	if err := c.dialog.Hangup(context.Background()); err != nil {
+	c.leg.Stop(strings.HasPrefix(c.dialog.Info().PeerAgent, kin) || strings.HasPrefix(peer.CNAME, kin))
+	err := c.dialog.Hangup(context.Background())
+	if err == nil {
+		return c.hungUp()
+	}
+	last := c.leg.Report()
+	wasUp := last.Inbound.Packets > 0 && last.Inbound.Last > began-stillFlowing || last.Peer.Bye && !peer.Bye
+	if !wasUp || !unanswered(err) {
 		return ending{record.Dropped, "the call was gone when we hung up: " + err.Error()}
 	}
+	c.note("bye_unanswered", "The call was up to its end, but our BYE got no response: %v.", err)
 	return c.hungUp()
+}
+
+// unanswered reports whether a request failed for want of the far end's response.
+func unanswered(err error) bool {
+	e, ok := errors.AsType[*sip.Error](err)
+	return ok && (e.Status == 0 && e.Kind != sip.Closed || e.Status == statusRequestTimeout)
 }
 
 func (c *Call) hungUp() ending {
