@@ -120,7 +120,7 @@ func (c *Call) busy(req *message) *reply {
 func (c *Call) follow(f flow) {
 	old := c.dialog.flow
 	moved := c.dialog.pinned && old.transport == UDP && f.addr.Addr() == old.addr.Addr()
-	if f != old && f.transport == old.transport && (moved || !old.usable()) {
+	if f != old && f.transport == old.transport && (moved || !old.usable()) && c.dialog.credentials.allow.allows(f.addr.Addr()) {
 		c.agent.watch(c, old, f)
 		c.dialog.flow = f
 	}

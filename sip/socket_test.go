@@ -122,6 +122,30 @@ func TestTCP(t *testing.T) {
 		<-at.call.Done()
 		wantError(t, at.call.Err(), ConnectionLost, "refused")
 	})
+	t.Run("a call does not move to a connection from outside the policy", func(t *testing.T) {
+		t.Parallel()
+		testenv.Linux(t)
+		w := onLoopback(t, Config{Listen: "127.0.0.1:0"})
+		l := w.listen()
+		at := w.dial(to(l.Addr().String()+";transport=TCP"), func(i *Invite) {
+			i.Allow = func(ip netip.Addr) bool { return ip == w.agent.Addr().Addr() }
+		})
+		peer, conn := w.acceptPeer(l, "TCP")
+		invite := peer.Expect("INVITE")
+		peer.Reply(invite, "200 OK", "v=a")
+		peer.Expect("ACK")
+		w.must(at.wait())
+		w.must(conn.Close())
+		at.call.run(func() { <-at.call.dialog.flow.stream.ctx.Done() })
+
+		conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}).Dial("tcp", w.agent.Addr().String())
+		w.must(err)
+		outsider := sippeer.OverStream(t, "TCP", conn)
+		outsider.DialogOf(invite).Send("UPDATE")
+		outsider.Expect("200")
+		w.must(l.Close())
+		wantError(t, <-hangUp(at.call), Unreachable, l.Addr().String())
+	})
 	t.Run("junk, keep-alives and split writes leave the connection working", func(t *testing.T) {
 		w := onLoopback(t, Config{Listen: "127.0.0.1:0"})
 		peer := w.connectPeer()
