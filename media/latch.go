@@ -105,7 +105,7 @@ func (l *Leg) try(d *datagram) {
 
 // plausible reports whether a packet is one that the peer could have sent.
 func (l *Leg) plausible(d *datagram) bool {
-	if l.receiver.format(d.Data[1]&0x7f) == nil {
+	if l.receiver.format(d.Data[1]&0x7f) == nil || l.allow != nil && !l.allow(d.peer.Addr()) {
 		return false
 	}
 	_, ok := l.cipher.openRTP(l.loop, &d.Packet)

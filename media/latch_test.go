@@ -48,6 +48,18 @@ func TestLatchingThroughANAT(t *testing.T) {
 	}
 }
 
+func TestNoLatchingToAnAddressThatIsNotAllowed(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a, b := n.pair(LegConfig{Allow: func(ip netip.Addr) bool { return ip != outside4 }}, sdpxr.Config{})
+		n.setRoute(nat(b, 1000))
+		a.call(b)
+		time.Sleep(5 * time.Second)
+		if r := hangUp(a, b); r[0].LatchedTo.IsValid() || r[1].Inbound.Packets > 0 || r[1].Peer.Compounds > 0 || r[0].Strangers != r[1].PacketsSent {
+			t.Errorf("latched to %v, and sent %d packets there", r[0].LatchedTo, r[1].Inbound.Packets)
+		}
+	})
+}
+
 func TestStrangersChangeNothing(t *testing.T) {
 	for name, c := range map[string]struct {
 		sameSSRC, first bool

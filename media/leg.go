@@ -22,7 +22,9 @@ type LegConfig struct {
 	// Crowded is the peer's RTP address, if it is known and the peer declares no
 	// SSRC. The Leg then shares no port with another call from there.
 	Crowded netip.AddrPort
-	CNAME   string
+	// Allow, if set, says which addresses the Leg may latch to, and so send to.
+	Allow func(netip.Addr) bool
+	CNAME string
 
 	// Clip is what to send; nil is silence. Echo sends what was played out instead.
 	Clip   *Clip
@@ -68,6 +70,7 @@ type Leg struct {
 	rtcpLatch latch
 	far       voipmetrics.Metrics // as the peer last reported
 	outbound  *outboundTimeline
+	allow     func(netip.Addr) bool
 	echo      bool
 	clip      *Clip
 
@@ -108,7 +111,7 @@ var silence = NewClip(nil)
 func newLeg(e *Engine, c LegConfig) *Leg {
 	l := &Leg{
 		engine: e, sender: newSender(), choresAt: rtcpsession.Never, link: newLink(c.Impair),
-		tap: c.Tap, echo: c.Echo, clip: cmp.Or(c.Clip, silence), crowded: c.Crowded,
+		tap: c.Tap, echo: c.Echo, clip: cmp.Or(c.Clip, silence), crowded: c.Crowded, allow: c.Allow,
 	}
 	session := rtcpsession.Config{
 		SSRC: l.sender.ssrc, CNAME: c.CNAME, Seed: rand.Uint64(), IPv6: c.Local.Is6(), ECNRLEType: c.ECNRLEType,

@@ -121,7 +121,7 @@ func (c *Call) open(local netip.Addr, crowded netip.AddrPort) error {
 	e, p := c.endpoint, c.profile
 	config := media.LegConfig{
 		ReceiverConfig: media.ReceiverConfig{Buffer: p.JitterBuffer, NoConcealment: !p.PLC, Timeline: c.detail},
-		Local:          local, Crowded: crowded, CNAME: e.cname, Clip: c.clip, Echo: c.echo,
+		Local:          local, Crowded: crowded, Allow: c.allow, CNAME: e.cname, Clip: c.clip, Echo: c.echo,
 		Impair: p.Impair, ECNRLEType: xr.BlockType(p.ECNRLEType), Tap: e.taps.mediaTap(c),
 	}
 	config.Impair.Seed += c.number // the same again on every run, but not on every call
