@@ -68,6 +68,7 @@ func (r *Receiver) duplicate(s *source, seq extSeq, slot *slot) {
 
 // misplaced handles a lone packet whose timestamp has no place on the timeline.
 func (r *Receiver) misplaced(s *source, a *arrival, seq extSeq, slot *slot) {
+	s.inTalk = s.inTalk && seq != s.highest // the hole that it leaves is no missing audio
 	if a.law == nil {
 		return
 	}

@@ -124,7 +124,9 @@ func TestNetworkFaults(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			packets := newTalker().talk(20 * time.Second).packets
-			wantCounts(t, measure(t, c.harm(packets)), 1000, c.lost, c.discarded, c.duplicates)
+			s := measure(t, c.harm(packets))
+			wantCounts(t, s, 1000, c.lost, c.discarded, c.duplicates)
+			wantNear(t, "missing", s.MissingPct.Value, 0, 0)
 		})
 	}
 }
