@@ -43,8 +43,8 @@ func TestRealSockets(t *testing.T) {
 				} else {
 					_ = conn.Close()
 				}
-				h := host{NewEngine(EngineConfig{DSCP: 46, CallsPerPort: 2}), t, netip.MustParseAddr(ip)}
-				far := host{NewEngine(h.config), t, h.ip}
+				h := host{Engine: NewEngine(EngineConfig{DSCP: 46, CallsPerPort: 2}), t: t, ip: netip.MustParseAddr(ip)}
+				far := host{Engine: NewEngine(h.config), t: t, ip: h.ip}
 				h.backEnd, far.backEnd = backEnd, backEnd
 				sdp := sdpxr.Config{DeclareSSRC: true, ECN: backEnd.ecn}
 				ends := []end{h.end(LegConfig{}, sdp), far.end(LegConfig{}, sdp), h.end(LegConfig{}, sdp), far.end(LegConfig{}, sdp)}
@@ -69,7 +69,7 @@ func TestRealSockets(t *testing.T) {
 
 func TestTheKernelSaysWhenAPacketCameAndWhatItDropped(t *testing.T) {
 	testenv.Linux(t)
-	h := host{NewEngine(EngineConfig{}), t, netip.MustParseAddr("127.0.0.1")}
+	h := host{Engine: NewEngine(EngineConfig{}), t: t, ip: netip.MustParseAddr("127.0.0.1")}
 	p, err := h.openPort(h.ip)
 	if err != nil {
 		t.Fatal(err)

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/xrprobe/xrprobe/sdpxr"
@@ -95,8 +96,9 @@ func (s *simulatedSocket) close() {
 // host is an Engine with its address.
 type host struct {
 	*Engine
-	t  *testing.T
-	ip netip.Addr
+	t         *testing.T
+	ip        netip.Addr
+	simulated bool
 }
 
 func (n *network) host(config EngineConfig) host {
@@ -104,7 +106,10 @@ func (n *network) host(config EngineConfig) host {
 	e := NewEngine(config)
 	e.backEnd = backEnd{open: n.open, sleep: time.Sleep, ecn: true}
 	n.t.Cleanup(func() { time.Sleep(2 * round) }) // for its loop to notice that it is done
-	return host{e, n.t, netip.AddrFrom4([4]byte{192, 0, 2, n.hosts})}
+	// Goroutines that wake at one instant run in any order, so each host's
+	// loop, and the test itself, keep to instants of their own.
+	time.Sleep(time.Microsecond)
+	return host{e, n.t, netip.AddrFrom4([4]byte{192, 0, 2, n.hosts}), true}
 }
 
 // end is a Leg with its side of the negotiation.
@@ -123,6 +128,9 @@ func (h host) end(config LegConfig, sdp sdpxr.Config) end {
 	leg, err := h.Open(config)
 	if err != nil {
 		h.t.Fatal(err)
+	}
+	if h.simulated {
+		synctest.Wait() // for a loop that Open has just started
 	}
 	if !sdp.RTP.IsValid() {
 		sdp.RTP = leg.Addr()
