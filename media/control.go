@@ -101,6 +101,6 @@ func (l *Leg) sendReport(now time.Duration, build reportBuilder) {
 		l.loop.delayed.add(l, d, plain)
 		return
 	}
-	l.transmit(&d, plain)
+	l.transmit(&d, plain, notAFrame)
 	l.loop.outbox.flush(l.loop)
 }

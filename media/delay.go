@@ -47,10 +47,10 @@ func (q *delayQueue) flush(l *loop, now time.Duration) {
 		q.packets[0], q.packets = delayed{}, q.packets[1:]
 		p.leg.inTransit--
 		p.At = now
-		p.leg.transmit(&p.datagram, p.plainRTCP)
-		l.outbox.flush(l)
+		p.leg.transmit(&p.datagram, p.plainRTCP, notAFrame)
 		q.spare = append(q.spare, p.Data)
 	}
+	l.outbox.flush(l)
 }
 
 func (q *delayQueue) forget(leg *Leg) {

@@ -14,8 +14,8 @@ const (
 	slotTime  = 2 * time.Millisecond
 	slotCount = int(round / slotTime)
 
-	// From busyLoad Legs on a loop keeps its processor and reads lazily,
-	// and from lightLoad on it uses all slots.
+	// From busyLoad Legs on a loop keeps its processor, reads lazily and
+	// sends through a ring. From lightLoad on it uses all slots.
 	busyLoad  = 200
 	lightLoad = 1200
 )
@@ -25,14 +25,16 @@ type loop struct {
 	members int // guarded by the Engine
 	backEnd backEnd
 
-	mu      sync.Mutex // guards the rest, and all that is in the loop's ports and Legs
-	running bool
-	legs    int
-	slots   [slotCount]shift
-	batch   *batch
-	outbox  outbox
-	delayed delayQueue
-	health  Health
+	mu        sync.Mutex // guards the rest, and all that is in the loop's ports and Legs
+	running   bool
+	legs      int
+	slots     [slotCount]shift
+	batch     *batch
+	outbox    outbox
+	ring      ring
+	triedRing bool
+	delayed   delayQueue
+	health    Health
 	// Scratch space for the Legs.
 	header  rtp.Header
 	plain   [maxDatagram]byte
@@ -118,6 +120,9 @@ func (l *loop) run() {
 	defer l.mu.Unlock()
 	due := l.batch.now().Truncate(slotTime)
 	for l.legs > 0 {
+		if l.legs >= busyLoad && !l.triedRing {
+			l.openRing()
+		}
 		now := l.batch.now()
 		if now-due > round {
 			// After a stall one round is enough: each Leg knows what it owes.
@@ -140,17 +145,43 @@ func (l *loop) run() {
 		sleep(wake - l.batch.now())
 		l.mu.Lock()
 	}
+	l.closeRing()
 	l.running = false
 }
 
 func (l *loop) visit(ports []*port, due time.Duration) {
 	for len(ports) > 0 {
-		n := l.warm(ports, due)
-		for _, p := range ports[:n] {
-			p.visit(due)
+		group := ports[:l.warm(ports, due)]
+		for _, p := range group {
+			if due >= p.readAt { // first, as sending moves a Leg's playout on
+				p.read(due)
+			}
 		}
-		ports = ports[n:]
+		now := l.batch.now()
+		for _, p := range group {
+			p.send(due, now)
+		}
+		l.outbox.flush(l)
+		for _, p := range group {
+			p.chores(due, now)
+		}
+		ports = ports[len(group):]
 	}
+}
+
+// openRing tries once in each run. Without a ring, as in most containers, each
+// socket takes a system call of its own.
+func (l *loop) openRing() {
+	if l.triedRing = true; l.backEnd.openRing != nil {
+		l.ring, _ = l.backEnd.openRing()
+	}
+}
+
+func (l *loop) closeRing() {
+	if l.ring != nil {
+		l.ring.close()
+	}
+	l.ring, l.triedRing = nil, false
 }
 
 func (l *loop) slotAt(t time.Duration) *shift { return &l.slots[int(t/slotTime)%slotCount] }

@@ -1,10 +1,8 @@
 package media
 
 import (
-	"errors"
 	"net/netip"
 	"slices"
-	"syscall"
 	"time"
 
 	"github.com/xrprobe/xrprobe/rtcpsession"
@@ -28,6 +26,7 @@ type port struct {
 	directory *directory // nil unless shared
 	// readAt and rtcpAt are when to read each socket next. With rtcp-mux the second is never read.
 	readAt, rtcpAt time.Duration
+	readIn         time.Duration // the visit that last read RTP
 	overflows      uint32
 	tos            uint8
 	twice          bool
@@ -41,24 +40,23 @@ type port struct {
 	crowded []netip.AddrPort
 }
 
-// visit sends what is due. Before time moves on for a Leg's playout or its
-// reports, all that waits is read.
-func (p *port) visit(due time.Duration) {
-	l := p.loop
-	read := due >= p.readAt
-	if read {
-		p.read(due)
-	}
-	now, chores := l.batch.now(), due >= p.rtcpAt
+// send puts the frames that are due in the outbox.
+func (p *port) send(due, now time.Duration) {
 	for _, leg := range p.legs {
 		leg.send(due, now)
-		chores = chores || now >= leg.choresAt
 	}
-	l.outbox.flush(l)
-	if !chores {
+	if p.loop.ring == nil || len(p.legs) > 1 {
+		p.loop.outbox.flush(p.loop)
+	}
+}
+
+// chores does what is due besides sending frames. Before time moves on for a
+// Leg's reports, all that waits is read.
+func (p *port) chores(due, now time.Duration) {
+	if due < p.rtcpAt && !slices.ContainsFunc(p.legs, func(leg *Leg) bool { return now >= leg.choresAt }) {
 		return
 	}
-	if !read {
+	if p.readIn != due {
 		p.read(due)
 	}
 	if p.rtcpAt != rtcpsession.Never {
@@ -67,7 +65,7 @@ func (p *port) visit(due time.Duration) {
 	p.rtcpAt = rtcpsession.Never
 	for _, leg := range p.legs {
 		if now >= leg.choresAt {
-			leg.chores(l.batch.now())
+			leg.chores(p.loop.batch.now())
 		}
 		if !leg.terms.Mux {
 			p.rtcpAt = due + rtcpEvery
@@ -80,7 +78,7 @@ func (p *port) read(due time.Duration) {
 	const usualPerLeg = int(lazyRead/minFrame) + 2
 	n := p.drain(p.rtp)
 	p.countOverflows()
-	p.readAt = due
+	p.readIn, p.readAt = due, due
 	if p.loop.legs >= busyLoad && n <= usualPerLeg*len(p.legs) && !slices.ContainsFunc(p.legs, (*Leg).urgent) {
 		p.readAt += lazyRead
 	}
@@ -132,42 +130,4 @@ func (p *port) countOverflows() {
 			leg.health.SocketDrops += fresh
 		}
 	}
-}
-
-// outbox gathers the datagrams for one socket, to send them in one system call.
-type outbox struct {
-	socket    socket
-	n         int
-	datagrams [batchSize]datagram
-	legs      [batchSize]*Leg
-	// An odd number of cache lines apart, so that they do not crowd the same sets.
-	buffers [batchSize][9 * 64]byte
-}
-
-// buffer returns room for the next RTP packet.
-func (o *outbox) buffer() []byte { return o.buffers[o.n][:0] }
-
-// add takes a datagram whose data must last until the flush.
-func (o *outbox) add(leg *Leg, s socket, d *datagram) {
-	o.socket, o.datagrams[o.n], o.legs[o.n] = s, *d, leg
-	if o.n++; o.n == batchSize {
-		o.flush(leg.loop)
-	}
-}
-
-func (o *outbox) flush(l *loop) {
-	for i := 0; i < o.n; i++ {
-		sent, err := o.socket.write(l.batch, o.datagrams[i:o.n])
-		if i += sent; err == nil {
-			break
-		}
-		for _, h := range [...]*Health{&l.health, &o.legs[i].health} {
-			if errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.ENOBUFS) {
-				h.SocketDrops++
-			} else {
-				h.SendErrors++
-			}
-		}
-	}
-	o.n = 0
 }

@@ -103,7 +103,6 @@ func (l *Leg) send(due, now time.Duration) {
 		s.nextAt, s.marker = s.nextAt+skipped*s.frame, true
 	}
 	for ; s.nextAt <= due; s.nextAt += s.frame {
-		l.noteFrames(1, now-s.nextAt)
 		l.sendFrame(now)
 	}
 }
@@ -128,14 +127,16 @@ func (l *Leg) sendFrame(now time.Duration) {
 	}
 	packet, err := l.cipher.sealRTP(l.loop, packet)
 	if err != nil {
-		l.health.SendErrors++
+		l.noteFrames(1, now-s.nextAt)
+		l.noteUnsent(err)
 		return
 	}
 	d := datagram{Packet{Data: packet, At: now, TOS: l.port.tos | uint8(mark)}, l.rtpLatch.target()}
 	if l.link == nil {
-		l.transmit(&d, nil)
+		l.transmit(&d, nil, s.nextAt)
 		return
 	}
+	l.noteFrames(1, now-s.nextAt)
 	passage := l.link.pass(s.frame, mark)
 	d.At, d.TOS = s.nextAt+passage.delay, l.port.tos|uint8(passage.ecn)
 	for range passage.copies {
@@ -170,7 +171,7 @@ func (l *Leg) appendPacket(dst []byte, now time.Duration) []byte {
 
 // transmit puts a datagram in the outbox, which the caller flushes.
 // plainRTCP is nil for RTP.
-func (l *Leg) transmit(d *datagram, plainRTCP []byte) {
+func (l *Leg) transmit(d *datagram, plainRTCP []byte, dueAt time.Duration) {
 	socket, from := l.port.rtp, l.port.local
 	if plainRTCP != nil && !l.terms.Mux {
 		socket, from = l.port.rtcp, nextPort(from)
@@ -178,7 +179,7 @@ func (l *Leg) transmit(d *datagram, plainRTCP []byte) {
 	if l.tap != nil {
 		l.tap(Tapped{Packet: d.Packet, From: from, To: d.peer, RTCP: plainRTCP})
 	}
-	l.loop.outbox.add(l, socket, d)
+	l.loop.outbox.add(l, socket, d, dueAt)
 }
 
 func (l *Leg) sent(now time.Duration) rtcpsession.Sent {

@@ -45,12 +45,22 @@ type socket interface {
 	close()
 }
 
+// ring sends on many sockets in one system call.
+type ring interface {
+	// write sends up to batchSize datagrams, each on its socket. It returns how
+	// many it tried, with the outcome of each in errs.
+	write(b *batch, sockets []socket, out []datagram, errs []error) int
+	close()
+}
+
 // backEnd is what an Engine needs of the system.
 type backEnd struct {
 	open  func(socketOptions) (socket, error)
 	sleep func(time.Duration)
 	// doze, if set, is a sleep for busy loops that is cheaper to wake from.
 	doze func(time.Duration)
+	// openRing is nil where the system has none.
+	openRing func() (ring, error)
 	// ecn says whether its sockets can set and read ECN bits.
 	ecn bool
 }

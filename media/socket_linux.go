@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-var nativeBackEnd = backEnd{open: openLinux, sleep: nap, doze: doze, ecn: true}
+var nativeBackEnd = backEnd{open: openLinux, sleep: nap, doze: doze, openRing: openUring, ecn: true}
 
 // linuxSocket reads and writes in batches, with the kernel's timestamps. It
 // stays out of Go's netpoller, which would wake a thread for every packet.
@@ -118,14 +118,7 @@ func (s *linuxSocket) write(b *batch, out []datagram) (int, error) {
 		return 1, nil
 	}
 	for i := range out {
-		header, slot, d := &b.sent[i], &b.sending[i], &out[i]
-		slot.vector.Base = &d.Data[0]
-		slot.vector.SetLen(len(d.Data))
-		header.Namelen = slot.name.set(d.peer, s.zone)
-		header.SetControllen(0)
-		if d.TOS != s.tos {
-			header.SetControllen(slot.control.set(d.TOS, s.ipv6))
-		}
+		s.address(b, i, &out[i])
 	}
 	sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&b.sent[0])), uintptr(len(out)), 0, 0, 0)
 	switch {
@@ -137,6 +130,18 @@ func (s *linuxSocket) write(b *batch, out []datagram) (int, error) {
 		return int(sent), errBatchCut
 	}
 	return len(out), nil
+}
+
+// address makes b's i-th header describe d.
+func (s *linuxSocket) address(b *batch, i int, d *datagram) {
+	header, slot := &b.sent[i], &b.sending[i]
+	slot.vector.Base = &d.Data[0]
+	slot.vector.SetLen(len(d.Data))
+	header.Namelen = slot.name.set(d.peer, s.zone)
+	header.SetControllen(0)
+	if d.TOS != s.tos {
+		header.SetControllen(slot.control.set(d.TOS, s.ipv6))
+	}
 }
 
 var errBatchCut = errors.New("sendmmsg stopped early")
