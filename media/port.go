@@ -12,7 +12,7 @@ const (
 	// The kernel notes when each packet came, so reading late changes no figure.
 	// A busy loop reads RTP only every lazyRead, which saves four reads in five.
 	lazyRead  = 5 * round
-	rtcpEvery = 250 * time.Millisecond
+	rtcpEvery = 3 * lazyRead
 	// floodAllowance bounds the datagrams read in one visit, for each Leg, so
 	// that a flood on one port cannot hold up the others.
 	floodAllowance = 512
@@ -53,11 +53,10 @@ func (p *port) send(due, now time.Duration) {
 // chores does what is due besides sending frames. Before time moves on for a
 // Leg's reports, all that waits is read.
 func (p *port) chores(due, now time.Duration) {
-	if due < p.rtcpAt && !slices.ContainsFunc(p.legs, func(leg *Leg) bool { return now >= leg.choresAt }) {
-		return
-	}
-	if p.readIn != due {
+	if slices.ContainsFunc(p.legs, func(leg *Leg) bool { return now >= leg.choresAt }) {
 		p.read(due)
+	} else if due < p.rtcpAt || due != p.readIn {
+		return // a sender report is judged against the RTP, so RTCP waits for that to be read
 	}
 	if p.rtcpAt != rtcpsession.Never {
 		p.drain(p.rtcp)

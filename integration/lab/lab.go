@@ -150,8 +150,9 @@ func rerunIsolated(t *testing.T) {
 	}
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
 	// Calls run in real time, so they go before the compilers of `go test ./...`.
+	// Under nohup, or in the background, they would inherit ignored signals.
 	child := exec.Command(unshare, slices.Concat(isolate,
-		[]string{"nice", "-n", "-15", self, "-test.v", "-test.run", pattern, "-test.timeout", testTimeout.String()})...)
+		[]string{"env", "--default-signal", "nice", "-n", "-15", self, "-test.v", "-test.run", pattern, "-test.timeout", testTimeout.String()})...)
 	child.Env = append(os.Environ(), insideVariable+"=1", binaryVariable+"="+Binary(t))
 	raw, err := child.CombinedOutput()
 	said := strings.TrimSpace(verdictLine.ReplaceAllString(string(raw), ""))
