@@ -23,10 +23,10 @@ func TestXRCheck(t *testing.T) {
 	lab.Run(t, func(l *lab.Lab) {
 		script := testenv.Shared(t, "xrcheck/xrcheck.py")
 		answer := l.Answer("--listen", "127.0.0.1:5060")
-		// Its own late packets would count against us, so it goes before all other
-		// work. Linux may share the CPU by session first, and by nice value within.
-		const first = `echo -20 >/proc/self/autogroup; exec nice -n -5 "$@"`
-		check := l.Start("setsid", "sh", "-c", first, "sh",
+		// It reads the clock when it wakes, so its own delay would count against us,
+		// with 3 ms allowed. A nice value still leaves it waiting for a time slice.
+		const first = `chrt --pid --rr 1 $$; exec "$@"`
+		check := l.Start("sh", "-c", first, "sh",
 			testenv.Program(t, "python3"), "-B", script, answer.Addr, "--pid", fmt.Sprint(answer.PID()), "--jobs", "10")
 		if check.Wait() != 0 || !strings.Contains(check.Stdout(), "36 of 36 checks hold") {
 			t.Error(check.Output())
