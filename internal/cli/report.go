@@ -93,7 +93,7 @@ func (r *reportCommand) read(cmd *cobra.Command, path string, merge *report.Merg
 			}
 			files.Call(*line.Call)
 		case line.Stream != nil:
-			if r.judges() {
+			if r.judges() || (line.Stream.Checks == nil && !line.Stream.Pass) { // or it has no verdict
 				verdict.JudgeStream(line.Stream, r.thresholds.thresholds())
 			}
 			files.Stream(*line.Stream)

@@ -35,6 +35,7 @@ func TestReport(t *testing.T) {
 	files := map[string]string{
 		"good": good, "poor": line(recordtest.Poor(3)), "busy": line(recordtest.Rejected(486, "Busy\x1b[2J")),
 		"stream": line(recordtest.Stream()), "cut": good + good[:100], "bad": good + "nonsense\n", "empty": "", "old.csv": "old",
+		"bare": `{"schema":1,"kind":"stream","from":"a","to":"b","ssrc":1,"quality":{"mos_cq":4.2}}`,
 	}
 	for name, text := range files {
 		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
@@ -50,6 +51,7 @@ func TestReport(t *testing.T) {
 		{"a stricter threshold is missed", "report good good --max-loss 1%", 1, "max-loss"},
 		{"a failed call counts once judged", "report good busy --min-mos 3", 3, ""},
 		{"streams are judged too", "report stream --min-mos 4.2", 1, "1 did not pass"},
+		{"a stream without verdict and length", "report bare --csv -", 0, ",b,a,,true,,"},
 		{"a cut line is left out", "report cut --json", 0, "line 2: the Record was cut off"},
 		{"a bad line is named", "report bad --csv old.csv", 2, "bad: line 2"},
 		{"an input is not overwritten", "report good --html good", 2, "would overwrite good"},

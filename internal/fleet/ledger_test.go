@@ -15,7 +15,7 @@ import (
 	"github.com/xrprobe/xrprobe/internal/summary"
 )
 
-const oneCall = "\n" + `{"schema":1,"kind":"call","outcome":"completed"}`
+const oneCall = "\n" + `{"schema":1,"kind":"call","outcome":"completed","started":"2026-12-20T10:00:00Z","duration_s":1,"pass":true}`
 
 // replay enters an agent's messages, and returns its entry and the Records counted.
 func replay(messages ...string) (agent summary.Agent, records int) {

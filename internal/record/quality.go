@@ -56,7 +56,7 @@ type Buffer struct {
 	NominalMs float64 `json:"nominal_ms"`
 	MaximumMs float64 `json:"maximum_ms"`
 	AbsMaxMs  float64 `json:"abs_max_ms"`
-	Rate      int     `json:"rate"` // RFC 3611 4.7.6; 0 is unknown
+	Rate      int     `json:"rate" absent:"ok"` // RFC 3611 4.7.6; 0 is unknown
 	// Shrunk counts frames dropped to shrink the buffer. They are not discards.
 	Shrunk *int64 `json:"shrunk"`
 }
@@ -71,7 +71,7 @@ type Reported struct {
 	ExtRFactor   *float64 `json:"ext_r_factor"`
 	MOSLQ        *float64 `json:"mos_lq"`
 	MOSCQ        *float64 `json:"mos_cq"`
-	GapThreshold int      `json:"gmin"`
+	GapThreshold int      `json:"gmin" absent:"ok"`
 }
 
 // Timeline is a direction over time, in equal steps from the start of media.

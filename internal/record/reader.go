@@ -112,10 +112,10 @@ func Parse(data []byte) (Line, error) {
 		if callErr == nil && call.Outcome == "" {
 			callErr = errors.New(`the call has no "outcome"`)
 		}
-		return Line{Call: call}, cmp.Or(explainValue(callErr), callShape.checkNulls(data))
+		return Line{Call: call}, cmp.Or(explainValue(callErr), shapeOfCall(call).check(data))
 	case KindStream:
 		stream := new(Stream)
-		return Line{Stream: stream}, cmp.Or(explainValue(json.Unmarshal(data, stream)), streamShape.checkNulls(data))
+		return Line{Stream: stream}, cmp.Or(explainValue(json.Unmarshal(data, stream)), streamShape.check(data))
 	case KindSummary:
 		return Line{Summary: bytes.Clone(data)}, nil
 	}

@@ -86,6 +86,11 @@ func TestRefusalsNameTheCauseAndTheLine(t *testing.T) {
 		{"a null duration", `{"schema":1,"kind":"call","outcome":"completed","duration_s": null}`, `"duration_s" is null`},
 		{"a null time", `{"schema":1,"kind":"stream","from":"\"}n","started":null}`, `"started" is null`},
 		{"a null in a list", `{"schema":1,"kind":"stream","checks":[{"pass":null},{"limit":null}]}`, `"checks.limit" is null`},
+		{"no duration", `{"schema":1,"kind":"call","outcome":"completed","started":"2026-12-20T10:00:00Z","pass":true}`, `"duration_s" is absent`},
+		{"no verdict", `{"schema":1,"kind":"call","outcome":"rejected","started":"2026-12-20T10:00:00Z"}`, `"pass" is absent`},
+		{"no start", `{"schema":1,"kind":"call","outcome":"rejected","pass":false}`, `"started" is absent`},
+		{"a gap in a list", `{"schema":1,"kind":"stream","ssrc":1,"checks":[{"limit":1},{"name":"limit"}]}`, `"checks.limit" is absent`},
+		{"half a buffer", `{"schema":1,"kind":"stream","ssrc":1,"quality":{"buffer":{"nominal_ms":40}}}`, `"quality.buffer.maximum_ms" is absent`},
 		{"pretty-printed", "{\n  \"schema\": 1\n}", "jq -c ."},
 		{"an array", `[{"schema":1}]`, "JSON array"},
 		{"CSV", "call_id,mos", "not a Record"},
@@ -99,6 +104,16 @@ func TestRefusalsNameTheCauseAndTheLine(t *testing.T) {
 				t.Errorf("got %v, want %q", err, c.want)
 			}
 		})
+	}
+}
+
+func TestWhatCanBeUnknownMayBeAbsent(t *testing.T) {
+	const call = `{"schema":1,"kind":"call","started":"2026-12-20T10:00:00Z","pass":false,`
+	got := readAll(call + `"outcome":"rejected","sip":{"status":486}}` + "\n" +
+		call + `"outcome":"completed","duration_s":10,"inbound":{"lost":1},"outbound":{"source":"xr","reported":{}}}` + "\n" +
+		`{"schema":1,"kind":"stream","call_id":"a","from":"b","to":"c","ssrc":1,"quality":{}}`)
+	if got.err != nil || len(got.ids) != 3 {
+		t.Errorf("got %+v", got)
 	}
 }
 

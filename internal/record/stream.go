@@ -10,11 +10,11 @@ type Stream struct {
 	From      string    `json:"from"`
 	To        string    `json:"to"`
 	SSRC      uint32    `json:"ssrc"`
-	Started   time.Time `json:"started"`
-	DurationS float64   `json:"duration_s"`
+	Started   time.Time `json:"started" absent:"ok"`
+	DurationS float64   `json:"duration_s" absent:"ok"`
 	Codec     *string   `json:"codec"`
-	Packets   int64     `json:"packets"`
-	Pass      bool      `json:"pass"`
+	Packets   int64     `json:"packets" absent:"ok"`
+	Pass      bool      `json:"pass" absent:"ok"`
 
 	Quality Quality `json:"quality"`
 	Audio   Audio   `json:"audio"`
@@ -22,4 +22,16 @@ type Stream struct {
 	Claimed  Quality   `json:"claimed"`
 	Checks   []Check   `json:"checks"`
 	Findings []Finding `json:"findings"`
+}
+
+// Length returns the stream's duration and packets, or nil for a Record that
+// left them out: no stream is without packets, and only a lone one takes no time.
+func (s *Stream) Length() (durationS *float64, packets *int64) {
+	if s.Packets > 0 {
+		packets = &s.Packets
+	}
+	if s.DurationS > 0 || s.Packets == 1 {
+		durationS = &s.DurationS
+	}
+	return durationS, packets
 }

@@ -26,7 +26,7 @@ func (t *csvTable) call(c *record.Call) { t.add(columnsOf(c, nil)) }
 func (t *csvTable) stream(s *record.Stream) {
 	t.add(columnsOf(&record.Call{
 		Kind: record.KindStream, CallID: orEmpty(s.CallID), Local: s.To, Remote: s.From, Started: s.Started, Pass: s.Pass,
-		DurationS: s.DurationS, Codec: s.Codec, Inbound: s.Quality, Audio: s.Audio, Checks: s.Checks, Findings: s.Findings,
+		Codec: s.Codec, Inbound: s.Quality, Audio: s.Audio, Checks: s.Checks, Findings: s.Findings,
 	}, s))
 }
 
@@ -59,7 +59,11 @@ func columnsOf(c *record.Call, s *record.Stream) *csvRow {
 	r.text("remote", c.Remote)
 	r.text("outcome", string(c.Outcome))
 	r.plain("pass", strconv.FormatBool(c.Pass))
-	r.number("duration_s", &c.DurationS)
+	durationS := &c.DurationS
+	if s != nil {
+		durationS, _ = s.Length()
+	}
+	r.number("duration_s", durationS)
 	r.text("codec", orEmpty(c.Codec))
 	r.number("sip_status", toFloat(c.SIP.Status))
 	r.text("sip_reason", c.SIP.Reason)

@@ -73,6 +73,8 @@ func (m *Merge) Totals() (summary.Totals, error) {
 	switch {
 	case m.Calls == 0 && m.Streams == 0 && !m.IsRun():
 		return summary.Totals{}, errors.New("there are no Records to report on")
+	case m.Calls == 0 && len(m.runs) == 1 && m.last.Result == "":
+		return summary.Totals{}, errors.New(`the summary line has no "result", so it cannot stand for its calls: give the file that --out wrote`)
 	case m.Calls == 0 && len(m.runs) == 1:
 		return m.last, nil
 	case m.Calls == 0 && m.IsRun():

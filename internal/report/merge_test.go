@@ -32,6 +32,7 @@ func TestMerge(t *testing.T) {
 		{"a summary alone stands for its run", []record.Line{run(50)}, "2 passed 0"},
 		{"a run with calls missing does not pass", []record.Line{good, run(50)}, "1 failed 1"},
 		{"summaries alone do not merge", []record.Line{run(50), run(60)}, "summary lines cannot be merged"},
+		{"a summary that was trimmed", []record.Line{{Summary: []byte(`{"attempted":2}`)}}, `the summary line has no "result"`},
 		{"nothing", nil, "there are no Records"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -129,6 +129,9 @@ func blockTypes(types []int) string {
 }
 
 func probeCard(h record.Health) card {
+	if h == (record.Health{}) {
+		return card{} // no frame was sent, or the Record does not say
+	}
 	c := healthCard(h.Overloaded, h.SendLateP99Ms, h.SocketDrops)
 	c.known("Packets that this host refused", count(h.SendErrors))
 	return c

@@ -22,17 +22,21 @@ func (p *htmlPage) captureView() view {
 	}
 	for i, r := range p.streams.items {
 		s, detail := r.item, streamView(r.item)
+		_, packets := s.Length()
 		v.List.Entries = append(v.List.Entries, entry{
 			Name: streamName(s), ID: hexSSRC(s.SSRC) + " · " + cmp.Or(orEmpty(s.CallID), "without its SIP"),
 			Verdict: detail.Verdict, view: detail, Open: i == 0,
-			Figures: []string{mos(s.Quality.MOSCQ), percent(s.Quality.LossPct), millis(s.Quality.JitterMs), count(s.Packets)},
+			Figures: []string{mos(s.Quality.MOSCQ), percent(s.Quality.LossPct), millis(s.Quality.JitterMs), countOf(packets)},
 		})
 	}
 	return v
 }
 
 func streamView(s *record.Stream) view {
-	v := view{Facts: []string{clock(s.Started), seconds(s.DurationS), orEmpty(s.Codec)}, Findings: bounded(s.Findings)}
+	v := view{Facts: []string{clock(s.Started), unknown, orEmpty(s.Codec)}, Findings: bounded(s.Findings)}
+	if durationS, _ := s.Length(); durationS != nil {
+		v.Facts[1] = seconds(*durationS)
+	}
 	v.judge(judgeChecks(s.Pass, s.Checks))
 	if s.Quality.Timeline != nil {
 		charts := timelineCharts("Measured", s.Quality.Timeline, mosLimit(s.Checks))
