@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xrprobe/xrprobe/internal/record"
 	"github.com/xrprobe/xrprobe/internal/screen"
 	"github.com/xrprobe/xrprobe/internal/summary"
 )
@@ -79,6 +78,8 @@ func (p progress) plain(rate float64) string {
 	}
 	if p.stopping {
 		parts = append(parts, "hanging up")
+	} else if p.level > 0 {
+		parts = append(parts, p.stage(Plan{}))
 	}
 	return strings.Join(parts, "; ")
 }
@@ -117,9 +118,9 @@ func (p progress) failureList() string {
 // sampled gives the quality of the calls that are up, which no Record has yet.
 func (p progress) sampled() (s summary.Slice) {
 	var scores, setups []float64
-	var lost, expected int64
+	var in, out packets
 	for _, sample := range p.Samples {
-		lost, expected = lost+sample.Lost, expected+sample.Expected
+		in, out = in.plus(sample.Inbound), out.plus(sample.Outbound)
 		if sample.MOS != nil {
 			scores = append(scores, *sample.MOS)
 		}
@@ -129,7 +130,10 @@ func (p progress) sampled() (s summary.Slice) {
 	}
 	s.MOSP5, s.MOSP50 = percentile(scores, 5), percentile(scores, 50)
 	s.SetupP50Ms, s.SetupP95Ms = percentile(setups, 50), percentile(setups, 95)
-	s.LossPct = record.Percent(lost, expected)
+	s.LossPct = in.lossPct()
+	if pct := out.lossPct(); pct != nil && (s.LossPct == nil || *pct > *s.LossPct) {
+		s.LossPct = pct
+	}
 	return s
 }
 

@@ -42,20 +42,31 @@ type Status struct {
 type Sample struct {
 	SetupMs  *float64 `json:"setup_ms"`
 	MOS      *float64 `json:"mos"`
-	Expected int64    `json:"expected"`
-	Lost     int64    `json:"lost"`
+	Inbound  packets  `json:"inbound"`
+	Outbound packets  `json:"outbound"`
 }
 
+// packets is zero for a direction of which nothing is known.
+type packets struct {
+	Expected int64 `json:"expected"`
+	Lost     int64 `json:"lost"`
+}
+
+func packetsOf(q *record.Quality) packets {
+	if q.Expected == nil || q.Lost == nil {
+		return packets{}
+	}
+	return packets{*q.Expected, *q.Lost}
+}
+
+func (p packets) plus(o packets) packets { return packets{p.Expected + o.Expected, p.Lost + o.Lost} }
+
+func (p packets) lossPct() *float64 { return record.Percent(p.Lost, p.Expected) }
+
 func sampleOf(c record.Call) Sample {
-	s := Sample{SetupMs: c.SIP.AnswerMs, MOS: c.Inbound.MOSCQ}
+	s := Sample{SetupMs: c.SIP.AnswerMs, MOS: c.Inbound.MOSCQ, Inbound: packetsOf(&c.Inbound), Outbound: packetsOf(&c.Outbound)}
 	if out := c.Outbound.MOSCQ; out != nil && (s.MOS == nil || *out < *s.MOS) {
 		s.MOS = out
-	}
-	for _, q := range []*record.Quality{&c.Inbound, &c.Outbound} {
-		if q.Expected != nil && q.Lost != nil {
-			s.Expected += *q.Expected
-			s.Lost += *q.Lost
-		}
 	}
 	return s
 }

@@ -48,7 +48,7 @@ func TestEachStepGetsALine(t *testing.T) {
 func TestLiveView(t *testing.T) {
 	p := progress{
 		Status: Status{
-			Placed: 90, HeldBack: 4, Active: 50, Up: 48, Samples: []Sample{{SetupMs: new(12.0), MOS: new(3.1), Expected: 50, Lost: 5}},
+			Placed: 90, HeldBack: 4, Active: 50, Up: 48, Samples: []Sample{{SetupMs: new(12.0), MOS: new(3.1), Inbound: packets{50, 0}, Outbound: packets{50, 5}}},
 			Health: summary.Generator{Overloaded: true, SocketDrops: 3}, Agents: []summary.Agent{{Name: "b", Lost: true}},
 		},
 		elapsed: 75 * time.Second, ended: summary.Slice{Attempted: 40, Failed: 2},
@@ -56,5 +56,5 @@ func TestLiveView(t *testing.T) {
 	}
 	wantAll(t, strings.Join(p.lines(screen.Style{}, Plan{Rate: 2, Calls: 200}, 1.5), "\n"),
 		"00:01:15  90 of 200 calls placed", "48 up, 2 setting up, 40 ended", "1.5/s now, 2/s asked for", "held back 4",
-		"2 x 486 Busy", "Ended              -", "12.0 ms      3.10   3.10", "OVERLOADED", "3 socket drops", "lost")
+		"2 x 486 Busy", "Ended              -", "12.0 ms      3.10   3.10   10.00%", "OVERLOADED", "3 socket drops", "lost")
 }

@@ -113,6 +113,14 @@ func TestPageOfMonitorAndCapture(t *testing.T) {
 	p.shows(t, "Threshold missed|2 calls|", "branch|2|0|1|3.60|3.10|", "Passed|1 RTP stream|", "0xCAFEF00D", "Measured|Claimed|", "Jitter|3.1 ms|7.6 ms|")
 }
 
+func TestTargetsAreCountedAsTheSummaryCounts(t *testing.T) {
+	deaf, late, givenUp := recordtest.Call(), recordtest.Call(), recordtest.Rejected(487, "Request Terminated")
+	deaf.Target, deaf.Pass, deaf.Media.PeerDeaf = "deaf", false, true
+	late.Target, late.Pass, late.Probe.Overloaded = "late", false, true
+	givenUp.Target, givenUp.Cancelled = "stopped", true
+	parsePage(t, calls(deaf, late, givenUp)).shows(t, "deaf|1|1|0|", "late|1|0|0|", "stopped|1|0|0|", "Cancelled|")
+}
+
 func TestPageKeepsTheWorstOfManyCalls(t *testing.T) {
 	p := parsePage(t, func(f *Files) {
 		for i := range 5000 {

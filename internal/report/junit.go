@@ -130,6 +130,9 @@ func (j *junit) suite(w io.Writer, t tally, cases func(io.Writer) error) error {
 }
 
 func callCase(c *record.Call, name string, j judgement) testCase {
+	if j.result == cancelled {
+		return testCase{Class: "xrprobe.call", Name: text(name), Skipped: &remark{Message: j.reasons[0]}}
+	}
 	return testCase{
 		Class: "xrprobe.call", Name: text(name), seconds: c.DurationS, Failure: failure(j),
 		Output: notes(c.Findings, "Call-ID "+text(c.CallID), figures("inbound", &c.Inbound), figures("outbound", &c.Outbound)),

@@ -80,6 +80,10 @@ func (m *Merge) Totals() (summary.Totals, error) {
 	case m.Calls == 0 && m.IsRun():
 		return summary.Totals{}, errors.New("summary lines cannot be merged without their calls: give the files that --out wrote")
 	}
+	if m.IsRun() && m.Calls > m.told {
+		// Calls from elsewhere: the run's capacity and rate do not speak for them.
+		m.fold.AddRun(summary.Run{Limits: m.last.Limits})
+	}
 	t := m.fold.Totals()
 	if missing := m.told - m.Calls; missing > 0 {
 		t.Unaccounted, t.Result, t.Pass = t.Unaccounted+missing, summary.Failed, false

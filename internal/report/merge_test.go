@@ -21,6 +21,7 @@ func TestMerge(t *testing.T) {
 		line, _ := json.Marshal(s.Totals())
 		return record.Line{Summary: line}
 	}
+	search := record.Line{Summary: []byte(`{"attempted":1,"result":"passed","capacity":{"calls":1,"trusted":true}}`)}
 	for _, c := range []struct {
 		name  string
 		lines []record.Line
@@ -31,6 +32,8 @@ func TestMerge(t *testing.T) {
 		{"a summary saved twice counts once", []record.Line{run(50), good, busy, run(50)}, "2 passed 0"},
 		{"a summary alone stands for its run", []record.Line{run(50)}, "2 passed 0"},
 		{"a run with calls missing does not pass", []record.Line{good, run(50)}, "1 failed 1"},
+		{"a search is judged by what it found", []record.Line{busy, search}, "1 passed 0"},
+		{"a search does not pass calls from elsewhere", []record.Line{good, search, busy}, "2 failed 0"},
 		{"summaries alone do not merge", []record.Line{run(50), run(60)}, "summary lines cannot be merged"},
 		{"a summary that was trimmed", []record.Line{{Summary: []byte(`{"attempted":2}`)}}, `the summary line has no "result"`},
 		{"nothing", nil, "there are no Records"},

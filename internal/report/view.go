@@ -128,6 +128,8 @@ func badge(r summary.Result) cell {
 		return cell{"Passed", good}
 	case summary.Missed:
 		return cell{"Missed", bad}
+	case cancelled:
+		return cell{"Cancelled", faint}
 	case summary.Overloaded:
 		return cell{"Overloaded", doubted}
 	}

@@ -159,7 +159,7 @@ func (p *htmlPage) callList() *list {
 	for _, r := range p.listed() {
 		c, v := r.item, callView(r.item)
 		name := callName(c)
-		if c.Outcome != record.Completed {
+		if c.Outcome != record.Completed && !c.Cancelled {
 			name += ": " + summary.Failure{Outcome: c.Outcome, Status: refusal(c.SIP.Status), Reason: c.SIP.Reason}.Label()
 		}
 		l.Entries = append(l.Entries, entry{

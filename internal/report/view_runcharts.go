@@ -37,7 +37,7 @@ func runOverTime(t *summary.Totals, limit *marker) section {
 	plot(&begun, line{Label: "Failed", Color: "red", Fill: true}, parts, func(s summary.Slice) *float64 { return toFloat(&s.Failed) })
 	loss, health := base, base
 	loss.Title, loss.Unit = "Packet loss", "%"
-	plot(&loss, line{Label: "Both directions", Color: "red", Fill: true}, parts, func(s summary.Slice) *float64 { return s.LossPct })
+	plot(&loss, line{Label: "The worse direction", Color: "red", Fill: true}, parts, func(s summary.Slice) *float64 { return s.LossPct })
 	health.Title, health.Whole = "Calls during which the probe fell behind", true
 	plot(&health, line{Label: "Calls", Color: "amber", Fill: true}, parts, func(s summary.Slice) *float64 { return toFloat(&s.OverloadedCalls) })
 	return section{
@@ -70,7 +70,7 @@ func againstConcurrency(t *summary.Totals, limit *marker) section {
 	failed.Title, failed.Unit = "Failed calls", "%"
 	plot(&failed, line{Label: "Failed", Color: "red"}, parts, func(s summary.Slice) *float64 { return record.Percent(s.Failed, s.Attempted) })
 	loss.Title, loss.Unit = "Packet loss", "%"
-	plot(&loss, line{Label: "Both directions", Color: "red"}, parts, func(s summary.Slice) *float64 { return s.LossPct })
+	plot(&loss, line{Label: "The worse direction", Color: "red"}, parts, func(s summary.Slice) *float64 { return s.LossPct })
 	s.Charts = []chart{percentilesOfMOS(base, parts, limit), failed, percentilesOfSetup(base, parts), loss}
 	return s
 }

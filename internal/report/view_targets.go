@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/summary"
 )
 
 // targetTally is the calls of one of a monitor's targets.
@@ -29,9 +30,10 @@ func (p *htmlPage) tallyTarget(c *record.Call) {
 	}
 	t := p.targets[name]
 	t.calls++
-	if c.Outcome != record.Completed {
+	switch judgeCall(c).result {
+	case summary.Failed:
 		t.failed++
-	} else if !c.Pass {
+	case summary.Missed:
 		t.missed++
 	}
 	if worse := lowest(c.Inbound.MOSCQ, c.Outbound.MOSCQ); worse < lowest() {

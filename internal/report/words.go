@@ -101,10 +101,15 @@ type judgement struct {
 	reasons []string
 }
 
+// cancelled is the result of a call that we gave up, which neither passed nor failed.
+const cancelled summary.Result = "cancelled"
+
 // judgeCall follows the exit status of `call`.
 func judgeCall(c *record.Call) judgement {
 	j := judgeChecks(c.Pass, c.Checks)
 	switch status := verdict.StatusOf(c); {
+	case c.Cancelled:
+		return judgement{cancelled, []string{"xrprobe was stopped before the answer"}}
 	case c.Outcome != record.Completed:
 		return judgement{summary.Failed, []string{cmp.Or(c.Failure, "the call ended as "+string(c.Outcome))}}
 	case status == verdict.Failed:
@@ -131,16 +136,7 @@ func judgeChecks(pass bool, checks []record.Check) judgement {
 	return j
 }
 
-func judgeRun(t *summary.Totals) judgement {
-	j, unexplained := judgement{t.Result, t.Reasons()}, t.Unaccounted
-	for _, a := range t.Agents {
-		unexplained -= a.Unaccounted
-	}
-	if unexplained > 0 {
-		j.reasons = append(j.reasons, "the Records of "+plural(unexplained, "call")+" are missing")
-	}
-	return j
-}
+func judgeRun(t *summary.Totals) judgement { return judgement{t.Result, t.Reasons()} }
 
 func callName(c *record.Call) string { return cmp.Or(c.Target, c.Remote, "call") }
 

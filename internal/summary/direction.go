@@ -2,34 +2,49 @@ package summary
 
 import (
 	"maps"
+	"math"
 
 	"github.com/xrprobe/xrprobe/internal/record"
 )
 
-// ratio sums a count of packets, and the packets expected by the calls that know it.
+// ratio sums some of the packets, against those expected by the calls that know
+// of them. It keeps whole numbers, whose sum does not depend on their order.
 type ratio struct {
-	known       bool
-	part, whole int64
+	counted     bool
+	packets     int64
+	part, whole int64 // part is in grains
 }
 
-func (r *ratio) add(part, whole *int64) {
-	if part != nil && whole != nil {
-		r.merge(ratio{true, *part, *whole})
+// grains make up a packet, so that a Record's percentage of any count is whole.
+const grains = 100_000
+
+// add takes the count, or else the percentage: of discards, a peer tells only that.
+func (r *ratio) add(packets *int64, pct *float64, expected *int64) {
+	switch {
+	case expected == nil:
+	case packets != nil:
+		r.merge(ratio{true, *packets, *packets * grains, *expected})
+	case pct != nil:
+		r.merge(ratio{part: int64(math.Round(*pct*grains/100)) * *expected, whole: *expected})
 	}
 }
 
+func (r *ratio) addLoss(q *record.Quality) { r.add(q.Lost, q.LossPct, q.Expected) }
+
 func (r *ratio) merge(o ratio) {
-	*r = ratio{r.known || o.known, r.part + o.part, r.whole + o.whole}
+	*r = ratio{r.counted || o.counted, r.packets + o.packets, r.part + o.part, r.whole + o.whole}
 }
 
 func (r ratio) count() *int64 {
-	if !r.known {
+	if !r.counted {
 		return nil
 	}
-	return &r.part
+	return &r.packets
 }
 
-func (r ratio) percent() *float64 { return record.Percent(r.part, r.whole) }
+func (r ratio) percent() *float64 {
+	return record.Figure(100 * float64(r.part) / grains / float64(r.whole))
+}
 
 // direction folds one direction of all calls.
 type direction struct {
@@ -42,9 +57,9 @@ func (d *direction) add(q *record.Quality) {
 	if q.Source != "" {
 		d.sources.add(q.Source, 1)
 	}
-	d.expected.add(q.Expected, q.Expected)
-	d.lost.add(q.Lost, q.Expected)
-	d.discarded.add(q.Discarded, q.Expected)
+	d.expected.add(q.Expected, nil, q.Expected)
+	d.lost.addLoss(q)
+	d.discarded.add(q.Discarded, q.DiscardPct, q.Expected)
 	d.mos.add(q.MOSCQ, mosAccuracy)
 	d.jitterMs.add(q.JitterMs, otherAccuracy)
 	d.rttMs.add(q.RTTMs, otherAccuracy)

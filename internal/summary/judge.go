@@ -13,8 +13,8 @@ import (
 // Limits say when a run passes. The zero value asks every call to complete and pass.
 type Limits struct {
 	MaxFailedPct float64 `json:"max_failed_pct"`
-	// MaxMissedPct is the share of calls that may miss each threshold: at 5,
-	// it is the 5th percentile of MOS that must reach the minimum.
+	// MaxMissedPct is the share that may miss each threshold, of the calls that
+	// have its figure: at 5, it is the 5th percentile of MOS that must reach the minimum.
 	MaxMissedPct float64 `json:"max_missed_pct"`
 	// MaxSetupMs bounds the set-up time of all but MaxMissedPct of the calls.
 	MaxSetupMs *float64 `json:"max_setup_ms"`
@@ -49,7 +49,7 @@ const (
 func (s *Summary) checks(l Limits) []record.Check {
 	checks := []record.Check{share(CheckFailed, "failed_pct", s.all.failed, s.all.failed+s.completed, l.MaxFailedPct)}
 	for _, name := range slices.Sorted(maps.Keys(s.missed)) {
-		checks = append(checks, share(name, "missed_pct", s.missed[name], s.completed, l.MaxMissedPct))
+		checks = append(checks, share(name, "missed_pct", s.missed[name], s.judged[name], l.MaxMissedPct))
 	}
 	if l.MaxSetupMs != nil {
 		rank := 100 - l.MaxMissedPct
@@ -111,7 +111,7 @@ func (c *Capacity) result(completed int64) Result {
 // Explain says in words how a check failed.
 func (t *Totals) Explain(c record.Check) string {
 	if c.Value == nil {
-		return c.Name + " could not be judged"
+		return "--" + c.Name + " could not be judged: no call gave its figure"
 	}
 	switch c.Name {
 	case CheckFailed:
@@ -125,7 +125,11 @@ func (t *Totals) Explain(c record.Check) string {
 	case checkOther:
 		return fmt.Sprintf("%d of %d completed calls did not pass: see their findings", t.Missed[c.Name], t.Completed)
 	}
-	return fmt.Sprintf("%d of %d completed calls missed --%s (%.3g%%, %g%% may)", t.Missed[c.Name], t.Completed, c.Name, *c.Value, c.Limit)
+	share := fmt.Sprintf("%.3g%%", *c.Value)
+	if ofAll := record.Percent(t.Missed[c.Name], t.Completed); ofAll != nil && *ofAll != *c.Value {
+		share += " of those with that figure"
+	}
+	return fmt.Sprintf("%d of %d completed calls missed --%s (%s, %g%% may)", t.Missed[c.Name], t.Completed, c.Name, share, c.Limit)
 }
 
 // Reasons says in words what stands behind the Result, and what limits its meaning.
@@ -139,7 +143,9 @@ func (t *Totals) Reasons() (reasons []string) {
 			reasons = append(reasons, t.Explain(check))
 		}
 	}
+	missing := t.Unaccounted
 	for _, a := range t.Agents {
+		missing -= a.Unaccounted
 		switch {
 		case a.Lost:
 			reasons = append(reasons, fmt.Sprintf("agent %s was lost, with %d calls unaccounted for", a.Name, a.Unaccounted))
@@ -148,6 +154,14 @@ func (t *Totals) Reasons() (reasons []string) {
 		}
 		if a.Error != "" {
 			reasons = append(reasons, fmt.Sprintf("agent %s stopped early: %s", a.Name, a.Error))
+		}
+	}
+	if missing > 0 {
+		reasons = append(reasons, fmt.Sprintf("the Records of %d of %d calls are missing", missing, t.Attempted+t.Unaccounted))
+	}
+	for _, check := range t.Checks {
+		if check.Pass == nil && t.Completed > 0 {
+			reasons = append(reasons, t.Explain(check))
 		}
 	}
 	if t.Generator.Overloaded && (t.Capacity == nil || !t.Capacity.Trusted) {

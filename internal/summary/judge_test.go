@@ -1,10 +1,13 @@
 package summary
 
 import (
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/internal/verdict"
 )
 
 func TestVerdict(t *testing.T) {
@@ -32,6 +35,7 @@ func TestVerdict(t *testing.T) {
 		"several overloaded":       {late, 2, Run{}, Overloaded, "during 2 of 100 calls"},
 		"failures while we choked": {busy, 9, Run{Generator: Generator{Overloaded: true, Reasons: []string{"its CPU was full"}}}, Overloaded, "its CPU was full"},
 		"an agent lost":            {run: Run{Incomplete: true, Agents: []Agent{{Name: "b", Lost: true, Unaccounted: 7}}}, want: Failed, words: "agent b was lost, with 7 calls"},
+		"Records missing":          {run: Run{Unaccounted: 3}, want: Failed, words: "Records of 3 of 103 calls are missing"},
 		"capacity found":           {busy, 30, Run{Capacity: &Capacity{Calls: 40, Trusted: true}}, Passed, "capacity is 40 calls"},
 		"capacity of the probe":    {run: Run{Capacity: &Capacity{Calls: 40, GaveWay: GaveWayProbe}}, want: Overloaded, words: "NOT TO BE TRUSTED"},
 		"no capacity":              {run: Run{Capacity: &Capacity{GaveWay: "min-mos", Trusted: true}}, want: Missed, words: "no step held"},
@@ -55,6 +59,26 @@ func TestVerdict(t *testing.T) {
 				t.Errorf("result %s, want %s with %q:\n%s", got.Result, c.want, c.words, &text)
 			}
 		})
+	}
+}
+
+func TestCallsWithoutAFigureDoNotMeetItsThreshold(t *testing.T) {
+	withRTT := func(ms *float64) *record.Call {
+		c := completed(0, 1, 4.4)
+		c.Inbound.RTTMs = ms
+		verdict.Judge(c, verdict.Thresholds{MaxRTT: new(100 * time.Millisecond)})
+		return c
+	}
+	s := fold(slices.Repeat([]*record.Call{withRTT(nil)}, 98)...)
+	s.AddRun(Run{Limits: Limits{MaxMissedPct: 5}})
+	got := s.Totals()
+	if c := got.Checks[1]; c.Name != "max-rtt" || c.Value != nil || c.Pass != nil || !slices.Equal(got.Reasons(), []string{"--max-rtt could not be judged: no call gave its figure"}) {
+		t.Errorf("totals = %s", line(t, got))
+	}
+	s.Merge(fold(withRTT(new(20.0)), withRTT(new(300.0))))
+	got = s.Totals()
+	if want := "1 of 100 completed calls missed --max-rtt (50% of those with that figure, 5% may)"; got.Result != Missed || !slices.Equal(got.Reasons(), []string{want}) {
+		t.Errorf("%s: %q", got.Result, got.Reasons())
 	}
 }
 

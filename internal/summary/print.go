@@ -121,6 +121,8 @@ func (d *Direction) packets() string {
 	text := fmt.Sprintf("%d packets, %s lost (%s)", *d.Expected, screen.Count(d.Lost), screen.Percent(d.LossPct))
 	if d.Discarded != nil {
 		text += fmt.Sprintf(", %d discarded (%s)", *d.Discarded, screen.Percent(d.DiscardPct))
+	} else if d.DiscardPct != nil {
+		text += ", " + screen.Percent(d.DiscardPct) + " discarded"
 	}
 	if n := d.Sources[record.FromRR]; n > 0 {
 		text += fmt.Sprintf("; %d calls estimated from plain receiver reports", n)

@@ -16,7 +16,7 @@ const (
 type part struct {
 	attempted, failed, overloaded int64
 	setupMs, mos                  sketch
-	lost                          ratio
+	lostIn, lostOut               ratio
 }
 
 func (p *part) addSignalling(c *record.Call) {
@@ -33,8 +33,8 @@ func (p *part) addAudio(c *record.Call) {
 	}
 	_, q := worseDirection(c)
 	p.mos.add(q.MOSCQ, mosAccuracy)
-	p.lost.add(c.Inbound.Lost, c.Inbound.Expected)
-	p.lost.add(c.Outbound.Lost, c.Outbound.Expected)
+	p.lostIn.addLoss(&c.Inbound)
+	p.lostOut.addLoss(&c.Outbound)
 }
 
 func (p *part) merge(o *part) {
@@ -43,7 +43,8 @@ func (p *part) merge(o *part) {
 	p.overloaded += o.overloaded
 	p.setupMs.merge(&o.setupMs)
 	p.mos.merge(&o.mos)
-	p.lost.merge(o.lost)
+	p.lostIn.merge(o.lostIn)
+	p.lostOut.merge(o.lostOut)
 }
 
 func (p *part) slice() Slice {
@@ -54,7 +55,7 @@ func (p *part) slice() Slice {
 		SetupP95Ms:      p.setupMs.percentile(95),
 		MOSP5:           p.mos.percentile(5),
 		MOSP50:          p.mos.percentile(50),
-		LossPct:         p.lost.percent(),
+		LossPct:         higher(p.lostIn.percent(), p.lostOut.percent()),
 		OverloadedCalls: p.overloaded,
 	}
 }

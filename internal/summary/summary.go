@@ -29,7 +29,8 @@ type Summary struct {
 	inbound, outbound direction
 	audioMOS          sketch
 	audioRoundTripMs  sketch
-	missed, findings  counts[string]
+	judged, missed    counts[string] // completed calls, by threshold
+	findings          counts[string]
 	failures          failures
 	worst             worstCalls
 	agents            parts[string]
@@ -89,14 +90,22 @@ func (s *Summary) Add(c *record.Call) {
 // addCompleted counts a call once for a threshold that both directions missed.
 func (s *Summary) addCompleted(c *record.Call) {
 	s.completed++
-	var missed []string
+	var judged, missed []string
 	for _, check := range c.Checks {
 		s.missed.add(check.Name, 0)
-		if check.Pass != nil && !*check.Pass && !slices.Contains(missed, check.Name) {
+		if check.Pass == nil {
+			continue
+		}
+		if !slices.Contains(judged, check.Name) {
+			judged = append(judged, check.Name)
+			s.judged.add(check.Name, 1)
+		}
+		if !*check.Pass && !slices.Contains(missed, check.Name) {
 			missed = append(missed, check.Name)
 			s.missed.add(check.Name, 1)
 		}
 	}
+	s.judged.add(checkOther, 1)
 	if c.Pass {
 		s.passed++
 	} else if len(missed) == 0 && !c.Probe.Overloaded {
@@ -137,6 +146,7 @@ func (s *Summary) Merge(o *Summary) {
 	s.outbound.merge(&o.outbound)
 	s.audioMOS.merge(&o.audioMOS)
 	s.audioRoundTripMs.merge(&o.audioRoundTripMs)
+	s.judged.merge(o.judged)
 	s.missed.merge(o.missed)
 	s.findings.merge(o.findings)
 	for key, count := range o.failures {

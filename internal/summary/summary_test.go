@@ -87,6 +87,21 @@ func TestCountsAndPackets(t *testing.T) {
 	}
 }
 
+func TestOneDirectionDoesNotDiluteTheOther(t *testing.T) {
+	reported := func(expected int64, discardPct float64) *record.Call {
+		c := completed(0, 1, 4.4) // loses 2% inbound
+		c.Outbound = record.Quality{Source: record.FromXR, Expected: &expected, Lost: new(int64(0)), DiscardPct: &discardPct}
+		return c
+	}
+	s := fold(reported(100, 10), reported(300, 2))
+	if got := *s.Overall().LossPct; got != 2 {
+		t.Errorf("loss = %v%%", got)
+	}
+	if out := s.Totals().Outbound; out.Discarded != nil || out.packets() != "400 packets, 0 lost (0.00%), 4.00% discarded" {
+		t.Errorf("outbound = %s", out.packets())
+	}
+}
+
 func TestPercentilesAgainstSorting(t *testing.T) {
 	for _, n := range []int{1, 2, 7, 20, 5000} {
 		calls := traffic(n)

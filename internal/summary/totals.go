@@ -141,7 +141,8 @@ type Slice struct {
 	// MOSP5 and MOSP50 take each call's worse direction.
 	MOSP5  *float64 `json:"mos_p5"`
 	MOSP50 *float64 `json:"mos_p50"`
-	// LossPct is over the packets of both directions.
+	// LossPct is that of the direction that lost more. Both together would halve
+	// a loss that is one way only.
 	LossPct *float64 `json:"loss_pct"`
 	// OverloadedCalls counts the calls during which the probe was overloaded.
 	OverloadedCalls int64 `json:"overloaded_calls"`
