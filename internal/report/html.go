@@ -33,6 +33,9 @@ const (
 type htmlPage struct {
 	totals  summary.Summary
 	targets map[string]*targetTally
+	// remote is the far end of every call, unless there are manyRemotes.
+	remote      string
+	manyRemotes bool
 	// Calls that were never answered are many and alike, and would crowd out those that sounded bad.
 	answered, unanswered worst[*record.Call]
 	streams              worst[*record.Stream]
@@ -85,6 +88,7 @@ func lowest(scores ...*float64) float64 {
 func (p *htmlPage) call(c *record.Call) {
 	p.totals.Add(c)
 	p.tallyTarget(c)
+	p.remote, p.manyRemotes = c.Remote, p.manyRemotes || (p.calls() > 0 && c.Remote != p.remote)
 	grade := gradeUnanswered
 	switch {
 	case c.Pass || c.Cancelled:

@@ -100,7 +100,7 @@ func TestPageOfASearch(t *testing.T) {
 			{Concurrency: 30, Held: true, Slice: summary.Slice{Attempted: 30}},
 		}},
 	}, recordtest.Call(), recordtest.Rejected(503, "Full"), recordtest.Poor(2)))
-	p.shows(t, "Passed|Load test|", "Capacity is 30 calls at once; at 40 some failed|Capacity|30|", "503 Full|1|", "max-failed gave way", "CPU|41%|", "east|",
+	p.shows(t, "Passed|Load test|", "|sip:echo@pbx.example.com|Capacity is 30 calls at once; at 40 some failed|Capacity|30|", "1 × 503 Full|", "max-failed gave way", "CPU|41%|", "east|",
 		"worst first", "Missed|", "Failed|", "Passed|")
 	p.draws(t, "Failed calls", "[20 30 40] Failed[0,0,25]")
 	p.draws(t, "Calls at once", "[0 1 2 3 4 5 6 7 8 9 10 11 12] Most at once[0,2,2,2,2,2,2,2,2,2,2,2]")

@@ -59,6 +59,7 @@ type card struct {
 type cell struct {
 	Text string
 	Tone tone
+	Note string // a faint line below
 }
 
 type rung struct {
@@ -125,15 +126,15 @@ func startsWithPath(s string) bool {
 func badge(r summary.Result) cell {
 	switch r {
 	case summary.Passed:
-		return cell{"Passed", good}
+		return cell{Text: "Passed", Tone: good}
 	case summary.Missed:
-		return cell{"Missed", bad}
+		return cell{Text: "Missed", Tone: bad}
 	case cancelled:
-		return cell{"Cancelled", faint}
+		return cell{Text: "Cancelled", Tone: faint}
 	case summary.Overloaded:
-		return cell{"Overloaded", doubted}
+		return cell{Text: "Overloaded", Tone: doubted}
 	}
-	return cell{"Failed", bad}
+	return cell{Text: "Failed", Tone: bad}
 }
 
 // maxRows is above any list that xrprobe writes into a Record, and bounds the page of one from elsewhere.

@@ -138,9 +138,9 @@ func probeCard(h record.Health) card {
 }
 
 func healthCard(overloaded bool, lateP99Ms *float64, socketDrops int64) card {
-	state := cell{"no", good}
+	state := cell{Text: "no", Tone: good}
 	if overloaded {
-		state = cell{"yes", bad}
+		state = cell{Text: "yes", Tone: bad}
 	}
 	c := card{Title: "The probe's own health", Rows: [][]cell{{{Text: "Overloaded"}, state}}}
 	c.row("99% of frames sent within", millis(lateP99Ms))

@@ -10,7 +10,7 @@ import (
 
 func (p *htmlPage) captureView() view {
 	if p.streams.seen == 0 {
-		return view{Title: "Nothing was measured", Verdict: cell{"Empty", doubted}, Reasons: []string{"There is no call and no stream."}}
+		return view{Title: "Nothing was measured", Verdict: cell{Text: "Empty", Tone: doubted}, Reasons: []string{"There is no call and no stream."}}
 	}
 	v := view{Title: plural(p.streams.seen, "RTP stream"), Facts: []string{"measured from a capture"}}
 	if v.judge(judgement{result: summary.Passed}); p.missedStreams > 0 {

@@ -79,11 +79,11 @@ func qualityCard(title, headA, headB string, a, b *record.Quality) card {
 func checksCard(checks []record.Check, describe func(record.Check) (what, value, limit string)) card {
 	c := card{Title: "Thresholds", Head: []string{"", "Value", "Limit", ""}}
 	for _, check := range bounded(checks) {
-		result := cell{"not known", faint}
+		result := cell{Text: "not known", Tone: faint}
 		if missed(check) {
-			result = cell{"missed", bad}
+			result = cell{Text: "missed", Tone: bad}
 		} else if check.Pass != nil {
-			result = cell{"met", good}
+			result = cell{Text: "met", Tone: good}
 		}
 		c.Rows = append(c.Rows, append(cells(describe(check)), result))
 	}

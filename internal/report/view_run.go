@@ -17,6 +17,9 @@ func (p *htmlPage) runView(title string, t *summary.Totals) view {
 	if t.Started != nil {
 		v.Facts = []string{clock(*t.Started), seconds(t.DurationS)}
 	}
+	if !p.manyRemotes {
+		v.Facts = append(v.Facts, p.remote)
+	}
 	if t.RunID != "" {
 		v.Facts = append(v.Facts, "run "+t.RunID)
 	}
@@ -114,11 +117,13 @@ func generatorCard(t *summary.Totals) card {
 	g := t.Generator
 	c := healthCard(g.Overloaded, g.SendLateP99Ms, g.SocketDrops)
 	c.row("Calls during which it fell behind", count(g.OverloadedCalls))
-	c.known("Latest dial", millis(g.DialLateMaxMs))
+	c.known("Every call placed within", millis(g.DialLateMaxMs))
 	c.known("Busiest second of CPU", figure(g.CPUPeakPct, 0, "%"))
-	c.known("Offered rate", rate(t.OfferedRate))
-	c.known("Achieved rate", rate(t.AchievedRate))
-	c.known("Held back by --concurrency", countOf(t.HeldBack))
+	if t.Capacity == nil { // a search pauses between its steps
+		c.known("Offered rate", rate(t.OfferedRate))
+		c.known("Achieved rate", rate(t.AchievedRate))
+		c.known("Held back by --concurrency", countOf(t.HeldBack))
+	}
 	c.Note = strings.Join(g.Reasons, "; ")
 	return c
 }
@@ -134,9 +139,9 @@ func findingsCard(findings map[string]int64) card {
 }
 
 func failuresCard(failures []summary.Failure) card {
-	c := card{Title: "Failures", Head: []string{"", "Calls", "The first", "Its Call-ID"}, Prose: true}
+	c := card{Title: "Failures", Prose: true}
 	for _, f := range bounded(failures) {
-		c.row(f.Label(), count(f.Calls), f.Message, f.CallID)
+		c.Rows = append(c.Rows, []cell{{Text: count(f.Calls) + " × " + f.Label()}, {Text: f.Message, Note: "First Call-ID " + f.CallID}})
 	}
 	return c
 }
@@ -159,16 +164,16 @@ func sliceCells(name string, s summary.Slice, state cell) []cell {
 func agentsCard(agents []summary.Agent) card {
 	c := card{Title: "Agents", Head: slices.Concat([]string{""}, sliceHead, []string{"State"})}
 	for _, a := range bounded(agents) {
-		state := cell{"finished", good}
+		state := cell{Text: "finished", Tone: good}
 		switch {
 		case a.Lost || a.Unaccounted > 0:
-			state = cell{"lost, " + count(a.Unaccounted) + " unaccounted for", bad}
+			state = cell{Text: "lost, " + count(a.Unaccounted) + " unaccounted for", Tone: bad}
 		case a.Error != "":
-			state = cell{a.Error, bad}
+			state = cell{Text: a.Error, Tone: bad}
 		case a.Generator == nil:
-			state = cell{unknown, faint}
+			state = cell{Text: unknown, Tone: faint}
 		case a.Generator.Overloaded:
-			state = cell{"overloaded", doubted}
+			state = cell{Text: "overloaded", Tone: doubted}
 		}
 		c.Rows = append(c.Rows, sliceCells(a.Name, a.Slice, state))
 	}

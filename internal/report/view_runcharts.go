@@ -97,12 +97,12 @@ func percentilesOfSetup(c chart, parts []summary.Slice) chart {
 func stepsCard(steps []summary.Step) card {
 	c := card{Title: "The steps of the search, in order", Head: slices.Concat([]string{"At once"}, sliceHead, []string{"Result"})}
 	for _, s := range bounded(steps) {
-		result := cell{s.GaveWay + " gave way", bad}
+		result := cell{Text: s.GaveWay + " gave way", Tone: bad}
 		if s.Held {
-			result = cell{"held", good}
+			result = cell{Text: "held", Tone: good}
 		}
 		if s.Overloaded {
-			result = cell{result.Text + " (overloaded)", doubted}
+			result = cell{Text: result.Text + " (overloaded)", Tone: doubted}
 		}
 		c.Rows = append(c.Rows, sliceCells(count(s.Concurrency), s.Slice, result))
 	}

@@ -54,6 +54,7 @@
       stroke: () => color(line.color),
       fill: line.fill ? () => color(line.color) + "33" : undefined,
       width: 1.5,
+      spanGaps: !spec.steps,
       paths: spec.steps ? steps : undefined,
       points: { show: !spec.steps, size: 6, fill: () => color(line.color) },
       value: (u, v, _, index) => (index == null ? "" : v == null ? "-" : number(v) + spec.unit),
