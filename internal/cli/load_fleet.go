@@ -129,7 +129,7 @@ func (l *loadCommand) runOnFleet(cmd *cobra.Command, view *load.View, test *load
 		return err
 	}
 	// Even under --quiet: without the id, a dead controller's results are lost.
-	fmt.Fprintf(cmd.ErrOrStderr(), "Run %s on %d agents\n", controller.RunID(), len(controller.Agents()))
+	fmt.Fprintf(cmd.ErrOrStderr(), "Run %s on %v\n", controller.RunID(), controller)
 	job := fleet.Calls{Target: calls.base.String(), Settings: jobSettings(cmd.Flags())}
 	if l.accounts != "" {
 		job.Accounts = calls.accounts

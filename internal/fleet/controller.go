@@ -62,8 +62,15 @@ func gather(ctx context.Context, server Server, want int, log *slog.Logger, t ti
 // RunID is the name by which Fetch finds the run.
 func (c *Controller) RunID() string { return c.ledger.run }
 
-// Agents returns the names of the agents in the run.
-func (c *Controller) Agents() []string {
+// String says who takes part: a lone agent by name, several by their number.
+func (c *Controller) String() string {
+	if len(c.agents) == 1 {
+		return "agent " + c.agents[0].Name
+	}
+	return fmt.Sprint(len(c.agents), " agents")
+}
+
+func (c *Controller) names() []string {
 	var names []string
 	for _, a := range c.agents {
 		names = append(names, a.Name)
@@ -135,7 +142,7 @@ func (c *Controller) open(ctx context.Context, limits summary.Limits) (err error
 	if err = c.publishNote(ctx, summary.Run{Limits: limits}, false); err != nil {
 		return err
 	}
-	c.ledger.enrol(c.Agents())
+	c.ledger.enrol(c.names())
 	stopReading, err := c.ledger.follow(context.WithoutCancel(ctx))
 	if err != nil {
 		return err
@@ -163,7 +170,7 @@ func (c *Controller) renew(change func(*lease)) error {
 func (c *Controller) end() { _ = c.renew(func(l *lease) { l.Ended = true }) }
 
 func (c *Controller) publishNote(ctx context.Context, facts summary.Run, closed bool) error {
-	_, err := c.link.js.Publish(ctx, noteSubject(c.RunID()), encode(note{version, c.Agents(), facts, closed}))
+	_, err := c.link.js.Publish(ctx, noteSubject(c.RunID()), encode(note{version, c.names(), facts, closed}))
 	return err
 }
 

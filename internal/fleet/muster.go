@@ -29,7 +29,7 @@ func (c *Controller) muster(ctx context.Context, want int, justMade bool) ([]ann
 		return nil, c.link.explain(err)
 	}
 	var r roll
-	for start := time.Now(); time.Since(start) < c.timing.gather; pause(ctx, c.timing.poll) {
+	for start := time.Now(); ; pause(ctx, c.timing.poll) {
 		if r, err = callRoll(ctx, bucket); err != nil {
 			return nil, fmt.Errorf("cannot list the agents: %w", c.link.explain(err))
 		}
@@ -38,6 +38,9 @@ func (c *Controller) muster(ctx context.Context, want int, justMade bool) ([]ann
 			break
 		}
 		if want == 0 && len(r.free) > 0 && r.busy == 0 && (!justMade || time.Since(start) > 2*c.timing.beat) {
+			break
+		}
+		if time.Since(start) >= c.timing.gather {
 			break
 		}
 	}

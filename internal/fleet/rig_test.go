@@ -25,9 +25,10 @@ var brisk = timing{
 // rig is a real server, and agents whose calls go nowhere.
 type rig struct {
 	testing.TB
-	nats   *natstest.Server
-	timing timing
-	log    *slog.Logger
+	nats    *natstest.Server
+	servers map[string]Server // by role, where the password does not serve
+	timing  timing
+	log     *slog.Logger
 
 	placed, up atomic.Int64
 	hold       chan struct{} // if not nil, calls last until it is closed
@@ -36,11 +37,18 @@ type rig struct {
 	refusal    error
 }
 
-func newRig(t testing.TB) *rig {
-	return &rig{TB: t, nats: natstest.Start(t, nil), timing: brisk, log: slog.New(slog.DiscardHandler), jobs: map[string]Calls{}}
+var discard = slog.New(slog.DiscardHandler)
+
+func newRig(t testing.TB) *rig { return rigOn(t, natstest.Start(t, nil)) }
+
+func rigOn(t testing.TB, nats *natstest.Server) *rig {
+	return &rig{TB: t, nats: nats, timing: brisk, log: discard, jobs: map[string]Calls{}}
 }
 
 func (r *rig) as(user string) Server {
+	if s, ok := r.servers[user]; ok {
+		return s
+	}
 	return Server{URL: r.nats.URL, User: user, Password: natstest.Password(user)}
 }
 

@@ -1,15 +1,11 @@
 package fleet
 
 import (
-	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/url"
-	"os"
 	"regexp"
 	"strings"
 	"time"
@@ -64,7 +60,7 @@ func (s Server) connect(role string, log *slog.Logger) (*link, error) {
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { log.Warn("NATS reports an error", "error", err) }),
 	)...)
 	if err != nil {
-		return nil, fmt.Errorf("cannot connect to NATS at %v: %s", s, explainConnect(err))
+		return nil, fmt.Errorf("cannot connect to NATS at %v: %s", s, s.explainConnect(err))
 	}
 	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(requestTimeout))
 	if err != nil {
@@ -72,47 +68,6 @@ func (s Server) connect(role string, log *slog.Logger) (*link, error) {
 		return nil, err
 	}
 	return &link{conn, js, log}, nil
-}
-
-func explainConnect(err error) string {
-	if _, ok := errors.AsType[*url.Error](err); ok { // its text repeats the password
-		return "expected a URL such as nats://host:4222"
-	}
-	switch {
-	case errors.Is(err, nats.ErrAuthorization):
-		return "it refused the credentials: check --nats-user and XRPROBE_NATS_PASSWORD, or --nats-creds"
-	case errors.Is(err, nats.ErrNoServers):
-		return "no answer: is `nats-server -js` running there?"
-	}
-	return err.Error()
-}
-
-func (s Server) credentials() ([]nats.Option, error) {
-	var options []nats.Option
-	if s.User != "" {
-		options = append(options, nats.UserInfo(s.User, s.Password))
-	}
-	if s.CAFile != "" {
-		options = append(options, nats.RootCAs(s.CAFile))
-	}
-	if s.CertFile != "" {
-		options = append(options, nats.ClientCert(s.CertFile, cmp.Or(s.KeyFile, s.CertFile)))
-	}
-	if s.CredsFile == "" {
-		return options, nil
-	}
-	creds, err := os.ReadFile(s.CredsFile)
-	if err != nil {
-		return nil, fmt.Errorf("--nats-creds: %w", err)
-	}
-	if bytes.Contains(creds, []byte("NATS USER JWT")) {
-		return append(options, nats.UserCredentials(s.CredsFile)), nil
-	}
-	nkey, err := nats.NkeyOptionFromSeed(s.CredsFile)
-	if err != nil {
-		return nil, fmt.Errorf("--nats-creds: %s is neither a .creds file nor an NKey seed: %w", s.CredsFile, err)
-	}
-	return append(options, nkey), nil
 }
 
 // explain adds the cause to a request's error, where the server gave it apart.

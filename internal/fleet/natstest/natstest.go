@@ -3,6 +3,8 @@
 package natstest
 
 import (
+	"errors"
+	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
@@ -79,14 +81,22 @@ func (s *Server) Stored() string {
 	var all strings.Builder
 	err := filepath.WalkDir(s.options.StoreDir, func(path string, entry os.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
-			return err
+			return unlessGone(err)
 		}
 		data, err := os.ReadFile(path)
 		all.Write(data)
-		return err
+		return unlessGone(err)
 	})
 	if err != nil {
 		s.t.Fatal(err)
 	}
 	return all.String()
+}
+
+// unlessGone excuses a file that the running server has removed meanwhile.
+func unlessGone(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
 }
