@@ -40,23 +40,20 @@ func (l *Leg) receiveRTCP(d *datagram) {
 		}
 		l.tap(Tapped{Packet: d.Packet, From: d.peer, To: to, RTCP: plain})
 	}
-	if !l.session.Receive(d.At, plain, l.sent(d.At)) {
+	heard, ok := l.session.Receive(d.At, plain, l.sent(d.At))
+	if !ok {
 		return
 	}
 	l.rtcpLatch.source, l.rtcpHeard = d.peer, d.At
-	peer := l.session.Peer()
-	if sr := peer.SenderReport; sr != nil && sr.At == d.At {
-		l.receiver.SenderReported(sr.SSRC, sr.Packets, sr.At)
-	}
-	if l.far = (voipmetrics.Metrics{}); peer.Metrics != nil {
-		l.far = *peer.Metrics
+	if heard.HasSenderReport {
+		l.receiver.SenderReported(heard.SSRC, heard.Packets, d.At)
 	}
 	// A peer that is about to hang up learns how its last packets fared while
 	// the relays between us still pass RTCP.
-	if peer.Bye && !l.peerLeft {
+	if heard.Bye && !l.peerLeft {
 		l.owesReply, l.choresAt = true, 0
 	}
-	l.peerLeft = peer.Bye // it may come back under another SSRC
+	l.peerLeft = heard.Bye // it may come back under another SSRC
 }
 
 // chores does what is due besides sending frames, and plans the next time.
@@ -82,7 +79,7 @@ func (l *Leg) sendReport(now time.Duration, build reportBuilder) {
 	if rx.Received > 0 {
 		m := &rx.Metrics
 		m.RoundTrip = l.session.RoundTrip()
-		score := m.Conditions(l.far).Score()
+		score := m.Conditions(l.session.PeerMetrics()).Score()
 		m.R, m.MOSLQ, m.MOSCQ = voipmetrics.Known(score.R), voipmetrics.Known(score.MOSLQ), voipmetrics.Known(score.MOSCQ)
 	}
 	plain := build(l.loop.report[:0], now, l.sent(now), rx)

@@ -10,7 +10,6 @@ import (
 	"github.com/xrprobe/xrprobe/rtcpsession"
 	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 	"github.com/xrprobe/xrprobe/sdpxr"
-	"github.com/xrprobe/xrprobe/voipmetrics"
 )
 
 // LegConfig says what a Leg sends, and who hears of it. Its functions are
@@ -68,7 +67,6 @@ type Leg struct {
 	session   *rtcpsession.Session
 	terms     sdpxr.Result
 	rtcpLatch latch
-	far       voipmetrics.Metrics // as the peer last reported
 	outbound  *outboundTimeline
 	allow     func(netip.Addr) bool
 	echo      bool

@@ -40,7 +40,7 @@ func TestABusyLoopMeasuresAsAnIdleOneDoes(t *testing.T) {
 			wantAll(t, a, b)
 			wantCounts(t, a.Inbound, int(b.PacketsSent), 0, 0, int(b.Injected.Duplicated))
 			wantNear(t, "jitter", a.Inbound.JitterMax.Value, 0, 0)
-			wantNear(t, "round trip", a.Peer.RoundTrip.Value, 30*ms, ms)
+			wantNear(t, "round trip", a.Peer.MedianRoundTrip.Value, 30*ms, ms)
 			if a.Health.Frames() != a.PacketsSent || a.Health.Overloaded() {
 				t.Errorf("%d packets sent, with health %+v", a.PacketsSent, a.Health)
 			}

@@ -77,7 +77,7 @@ func FuzzReceive(f *testing.F) {
 			if r := p.Report; r != nil && (r.Lost < 0 || r.Lost > r.Expected || r.Expected > int64(packets)) {
 				t.Fatalf("%d packets were sent, but the peer's report is %+v", packets, *r)
 			}
-			if lost := p.Summaries.Lost; lost.N < 0 || lost.N > lost.Of || p.RoundTrip.Value < 0 {
+			if lost := p.Summaries.Lost; lost.N < 0 || lost.N > lost.Of || p.MedianRoundTrip.Value < 0 {
 				t.Fatalf("got %+v", p)
 			}
 			unmarshal(t, s.AppendReport(nil, now, sentBy(now), Reception{SSRC: peerSSRC, Received: 1}))

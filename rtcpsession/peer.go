@@ -22,8 +22,6 @@ type Peer struct {
 	// The figures below are then true only of the packets before that.
 	Deaf bool
 
-	// SenderReport is the peer's last SR, or nil.
-	SenderReport *SenderReport
 	// Report is nil until there is a valid report block.
 	Report *Report
 	// Metrics is the latest VoIP Metrics block, or nil. Its scores are the peer's claims.
@@ -32,15 +30,8 @@ type Peer struct {
 	// ECN is nil until the peer has reported its counters.
 	ECN *ECNCounts
 
-	// RoundTrip is the latest sample, and MedianRoundTrip stands for the whole call.
-	RoundTrip, MedianRoundTrip voipmetrics.Optional[time.Duration]
-}
-
-// SenderReport is what an SR says of the stream that the peer sends.
-type SenderReport struct {
-	SSRC, Packets, RTPTime uint32
-	// At is when it arrived.
-	At time.Duration
+	// MedianRoundTrip stands for the whole call.
+	MedianRoundTrip voipmetrics.Optional[time.Duration]
 }
 
 // Report is the sum of the peer's report blocks about a stream.
@@ -60,14 +51,10 @@ type Report struct {
 // Feedback is one valid report about a stream, for a timeline. A packet's
 // position is its number in the stream, from 1.
 type Feedback struct {
-	At time.Duration
 	// Position is that of the highest packet that the peer has had, and Highest
 	// its sequence number. Position is 0 if no report block has come yet.
 	Position int64
 	Highest  uint16
-	// NetLost is the loss up to there, less duplicates.
-	NetLost int64
-	Jitter  uint32 // in RTP timestamp units
 	// Metrics is nil if this report had none.
 	Metrics *voipmetrics.Metrics
 	// Loss and Times point into the datagram, and are valid during the call only.
@@ -79,11 +66,7 @@ type Feedback struct {
 func (r *Reader) Peer() Peer {
 	p := Peer{
 		Compounds: r.compounds, Ignored: r.ignored, CNAME: r.cname, Bye: r.bye, BlockTypes: r.types.list(),
-		Deaf: r.deaf, Summaries: r.summaries.Summaries,
-		RoundTrip: r.trips.latest, MedianRoundTrip: r.trips.median(),
-	}
-	if sr := r.senderTime; sr.known {
-		p.SenderReport = &SenderReport{SSRC: sr.ssrc, Packets: r.senderPackets, RTPTime: r.senderRTPTime, At: sr.at}
+		Deaf: r.deaf, Summaries: r.summaries.Summaries, MedianRoundTrip: r.trips.median(),
 	}
 	if t, expected := &r.tally, r.tally.position-r.start(); expected > 0 {
 		p.Report = &Report{

@@ -42,8 +42,7 @@ type Reader struct {
 	trips     roundTrips
 	voip      xr.VoIPMetrics
 
-	senderTime, referenceTime    peerTime
-	senderPackets, senderRTPTime uint32
+	senderTime, referenceTime peerTime
 
 	cname              string
 	types              typeSet
@@ -83,6 +82,7 @@ func (r *Reader) Receive(now time.Duration, messages []Message, sent Sent) {
 type news struct {
 	report, ecn bool
 	feedback    bool
+	heard       Heard
 }
 
 func (r *Reader) receive(now time.Duration, messages []Message, sent Sent) (n news) {
@@ -95,15 +95,15 @@ func (r *Reader) receive(now time.Duration, messages []Message, sent Sent) (n ne
 		for _, b := range m.Blocks {
 			r.types.add(b.Type)
 		}
-		r.noteTimes(now, m)
+		r.noteTimes(now, m, &n)
 		r.read(now, m, sent, &n)
 	}
 	return n
 }
 
-func (r *Reader) noteTimes(now time.Duration, m *Message) {
+func (r *Reader) noteTimes(now time.Duration, m *Message, n *news) {
 	if m.report.IsSender && r.senderTime.hear(now, m.SSRC, m.report.NTP, r.source) {
-		r.senderPackets, r.senderRTPTime = m.report.Packets, m.report.RTPTime
+		n.heard = Heard{HasSenderReport: true, SSRC: m.SSRC, Packets: m.report.Packets}
 	}
 	if ntp, ok := m.referenceTime(); ok {
 		r.referenceTime.hear(now, m.SSRC, ntp, r.source)
@@ -142,7 +142,7 @@ func (r *Reader) read(now time.Duration, m *Message, sent Sent, n *news) {
 	if s != believed {
 		return
 	}
-	f := Feedback{At: now, Position: r.tally.position, Highest: uint16(r.tally.highest), NetLost: r.tally.totalLost(), Jitter: block.Jitter}
+	f := Feedback{Position: r.tally.position, Highest: uint16(r.tally.highest)}
 	n.report, n.feedback = n.report || hasBlock, m.feedback
 	n.ecn = r.takeBlocks(m, sent, &f) || n.ecn
 	if r.onFeedback != nil && (hasBlock || f.Metrics != nil || f.Loss != nil || f.Times != nil) {

@@ -168,12 +168,21 @@ func TestStalledPeerStaysDeafWhenOurNumbersWrap(t *testing.T) {
 func TestOurOwnEchoIsIgnored(t *testing.T) {
 	s, sent := hearing(ourSSRC), sentBy(5*time.Second)
 	rx := Reception{SSRC: ourSSRC, HighestSeq: sent.HighestSeq, Expected: 250, Received: 250}
-	if s.Receive(5*time.Second, s.AppendBye(nil, 5*time.Second, sent, rx), sent) || s.Peer().Compounds > 0 {
+	if _, ok := s.Receive(5*time.Second, s.AppendBye(nil, 5*time.Second, sent, rx), sent); ok || s.Peer().Compounds > 0 {
 		t.Errorf("got %+v", s.Peer())
 	}
 	theirs := append(report(t, ourSSRC, block(250, 1, 1)), marshal(t, rtcp.NewCNAMESourceDescription(ourSSRC, "mirror"))...)
-	if !s.Receive(5*time.Second, theirs, sent) || s.Peer().CNAME != "mirror" {
+	if _, ok := s.Receive(5*time.Second, theirs, sent); !ok || s.Peer().CNAME != "mirror" {
 		t.Errorf("a reflector's own report under our SSRC gave %+v", s.Peer())
+	}
+}
+
+func TestASenderReportIsHeardOnce(t *testing.T) {
+	s, sr := hearing(peerSSRC), marshal(t, &rtcp.SenderReport{SSRC: peerSSRC, NTPTime: 7 << 32, PacketCount: 40})
+	for i, want := range []Heard{{HasSenderReport: true, SSRC: peerSSRC, Packets: 40}, {}} {
+		if got, _ := s.Receive(time.Duration(i+1)*time.Second, sr, Sent{}); got != want {
+			t.Errorf("copy %d gives %+v, want %+v", i+1, got, want)
+		}
 	}
 }
 
@@ -263,7 +272,7 @@ func TestReaderOfACaptureThatStartsLate(t *testing.T) {
 	last := block(300, 407, 7)
 	last.LastSenderReport, last.Delay = 7<<16, 4<<16
 	r.Receive(6030*time.Millisecond, Parse(report(t, peerSSRC, last)), sentBy(6030*time.Millisecond))
-	if p := r.Peer(); outcomeOf(p) != (outcome{expected: 250, lost: 7}) || p.RoundTrip.Value != 30*time.Millisecond {
-		t.Errorf("got %+v and a round trip of %v", outcomeOf(p), p.RoundTrip)
+	if p := r.Peer(); outcomeOf(p) != (outcome{expected: 250, lost: 7}) || p.MedianRoundTrip.Value != 30*time.Millisecond {
+		t.Errorf("got %+v and a round trip of %v", outcomeOf(p), p.MedianRoundTrip)
 	}
 }

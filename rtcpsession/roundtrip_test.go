@@ -52,8 +52,8 @@ func TestDelayInTheWrongUnitGivesNoRoundTrip(t *testing.T) {
 		now := time.Duration(i+1) * 5 * time.Second
 		echo(t, s, now+held, stamp(t, s, now), held*1000/65536)
 	}
-	if p := s.Peer(); p.RoundTrip.Known || p.MedianRoundTrip.Known {
-		t.Errorf("got %+v and %+v", p.RoundTrip, p.MedianRoundTrip)
+	if p := s.Peer(); s.RoundTrip().Known || p.MedianRoundTrip.Known {
+		t.Errorf("got %+v and %+v", s.RoundTrip(), p.MedianRoundTrip)
 	}
 }
 
@@ -79,7 +79,7 @@ func TestMedianRoundTripStandsForTheWholeCall(t *testing.T) {
 		}
 		echo(t, s, now+time.Second+trip, stamp(t, s, now), time.Second)
 	}
-	if p := s.Peer(); p.MedianRoundTrip.Value != 50*time.Millisecond || p.RoundTrip.Value != 900*time.Millisecond {
-		t.Errorf("the median is %v and the latest %v", p.MedianRoundTrip, p.RoundTrip)
+	if p := s.Peer(); p.MedianRoundTrip.Value != 50*time.Millisecond || s.RoundTrip().Value != 900*time.Millisecond {
+		t.Errorf("the median is %v and the latest %v", p.MedianRoundTrip, s.RoundTrip())
 	}
 }

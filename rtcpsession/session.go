@@ -137,9 +137,19 @@ func (s *Session) Due(now time.Duration) bool {
 	return now >= s.Deadline() && s.schedule.due(now)
 }
 
-// Receive reads one RTCP datagram, in the clear, that arrived at now. It
-// reports whether any of it came from someone other than ourselves.
-func (s *Session) Receive(now time.Duration, datagram []byte, sent Sent) bool {
+// Heard is what one datagram means for the audio that we receive.
+type Heard struct {
+	// HasSenderReport says that it brought a new SR, in which the source SSRC
+	// claims to have sent Packets.
+	HasSenderReport bool
+	SSRC, Packets   uint32
+	// Bye says that the peer has left, by this datagram or an earlier one.
+	Bye bool
+}
+
+// Receive reads one RTCP datagram, in the clear, that arrived at now. ok is
+// false if none of it came from someone other than ourselves.
+func (s *Session) Receive(now time.Duration, datagram []byte, sent Sent) (h Heard, ok bool) {
 	s.reader.source = s.log.source
 	messages := Parse(datagram)
 	foreign := messages[:0]
@@ -150,16 +160,26 @@ func (s *Session) Receive(now time.Duration, datagram []byte, sent Sent) bool {
 		}
 	}
 	if len(foreign) == 0 {
-		return false
+		return Heard{}, false
 	}
 	s.schedule.received(len(datagram))
 	news := s.reader.receive(now, foreign, sent)
 	s.marker.hear(news, &s.reader, sent)
-	return true
+	news.heard.Bye = s.reader.bye
+	return news.heard, true
 }
 
 // RoundTrip returns the latest valid round-trip time.
 func (s *Session) RoundTrip() voipmetrics.Optional[time.Duration] { return s.reader.trips.latest }
+
+// PeerMetrics returns the peer's latest VoIP Metrics, or the zero value. Unlike
+// [Session.Peer], it does not allocate.
+func (s *Session) PeerMetrics() voipmetrics.Metrics {
+	if !s.reader.hasVoIP {
+		return voipmetrics.Metrics{}
+	}
+	return metricsOf(s.reader.voip)
+}
 
 // Covered reports whether the peer has reported on our last packet.
 func (s *Session) Covered(sent Sent) bool {

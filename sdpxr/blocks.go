@@ -49,8 +49,7 @@ func AllBlocks() Blocks {
 
 var fullSummary = StatSummary{On: true, Loss: true, Duplicates: true, Jitter: true, TTL: true}
 
-// Empty reports whether the set has no block.
-func (b Blocks) Empty() bool { return b == Blocks{} }
+func (b Blocks) empty() bool { return b == Blocks{} }
 
 func (b Blocks) hasRTT() bool { return b.ReferenceTime || b.DLRR.On }
 
@@ -106,7 +105,7 @@ func (r *Result) settleXR(able, written Blocks, peer *Media) {
 	r.PeerXR = peer.HasXR
 	if !peer.HasXR {
 		// RFC 3611 section 5 allows XR without signalling. RFC 6679 needs its summary.
-		r.SendXR = keepIf(r.Receive, Blocks{VoIPMetrics: !able.Empty(), ECNSummary: r.ECN.Read})
+		r.SendXR = keepIf(r.Receive, Blocks{VoIPMetrics: !able.empty(), ECNSummary: r.ECN.Read})
 		return
 	}
 	if !peer.xrHasWords {

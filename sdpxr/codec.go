@@ -1,6 +1,7 @@
 package sdpxr
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -96,29 +97,16 @@ func (f Format) String() string {
 	return f.Name
 }
 
-// NoCommonCodecError is why an offer gets 488, or an answer cannot be used.
-type NoCommonCodecError struct {
-	Ours, Theirs []string
-}
-
-func (e *NoCommonCodecError) Error() string {
-	theirs := "none"
-	if len(e.Theirs) > 0 {
-		theirs = strings.Join(e.Theirs, ", ")
-	}
-	ours := strings.Join(e.Ours, ", ")
-	return fmt.Sprintf("no common codec: the peer has %s and we have %s; enable one of ours there", theirs, ours)
-}
-
 func noCommonCodec(ours []Codec, theirs []Format) error {
-	e := &NoCommonCodecError{}
-	for _, c := range ours {
-		e.Ours = append(e.Ours, c.String())
+	return fmt.Errorf("no common codec: the peer has %s and we have %s; enable one of ours there", names(theirs), names(ours))
+}
+
+func names[T fmt.Stringer](list []T) string {
+	words := make([]string, len(list))
+	for i, each := range list {
+		words[i] = each.String()
 	}
-	for _, f := range theirs {
-		e.Theirs = append(e.Theirs, f.String())
-	}
-	return e
+	return cmp.Or(strings.Join(words, ", "), "none")
 }
 
 // firstPayload returns the peer's most preferred payload among the given codecs.

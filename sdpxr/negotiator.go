@@ -93,7 +93,7 @@ func (n *Negotiator) Offer() []byte {
 	s := stream{
 		protocol: n.stream.protocol, payloads: n.offerPayloads(), direction: n.direction,
 		mux: n.config.Mux, bandwidth: n.stream.bandwidth, crypto: n.stream.crypto,
-		xr: n.config.XR, hasXR: !n.config.XR.Empty() || n.stream.hasXR,
+		xr: n.config.XR, hasXR: !n.config.XR.empty() || n.stream.hasXR,
 		ecn: n.config.ECN, feedback: n.stream.feedback, mid: n.stream.mid,
 	}
 	if s.protocol == "" {
@@ -169,8 +169,7 @@ func (n *Negotiator) TakeAnswer(answer []byte) (Result, error) {
 }
 
 // Answer answers an offer, first or later. It accepts one audio section and
-// refuses the others in place. Any error calls for a 488; a
-// [*NoCommonCodecError] carries both lists of codecs.
+// refuses the others in place. Any error calls for a 488.
 func (n *Negotiator) Answer(offer []byte) ([]byte, Result, error) {
 	sections, err := Parse(offer)
 	if err != nil {

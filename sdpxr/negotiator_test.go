@@ -1,7 +1,6 @@
 package sdpxr
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -100,10 +99,7 @@ func TestCodecs(t *testing.T) {
 	})
 	t.Run("none in common", func(t *testing.T) {
 		_, _, err := NewNegotiator(testConfig()).Answer(description("m=audio 7078 RTP/AVP 18 96 97", "a=rtpmap:96 PCMU/16000"))
-		e, ok := errors.AsType[*NoCommonCodecError](err)
-		if !ok || fmt.Sprint(e.Ours, e.Theirs) != "[PCMU PCMA] [G729 PCMU/16000 payload type 97]" {
-			t.Errorf("error is %v", err)
-		}
+		wantError(t, err, "the peer has G729, PCMU/16000, payload type 97 and we have PCMU, PCMA")
 	})
 }
 

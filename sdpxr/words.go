@@ -188,7 +188,7 @@ func explain(word, problem string) string {
 // size or a word that it does not know, so voip-metrics comes first and sized
 // and rare words last.
 func (b Blocks) String() string {
-	if b.Empty() {
+	if b.empty() {
 		return "none"
 	}
 	var words, sized []string

@@ -78,7 +78,7 @@ func (n *Negotiator) audioSection(s *stream) *sdp.MediaDescription {
 	}
 	if s.hasXR {
 		// An empty value is written without its colon, as erratum 3795 has it.
-		m.WithValueAttribute("rtcp-xr", keepIf(!s.xr.Empty(), s.xr.String()))
+		m.WithValueAttribute("rtcp-xr", keepIf(!s.xr.empty(), s.xr.String()))
 	}
 	if s.ecn {
 		m.WithValueAttribute("ecn-capable-rtp", " rtp mode=setread; ect=0")

@@ -7,7 +7,7 @@ import (
 
 // Powers, as ratios to 0 dBm0.
 const (
-	silencePower      = 1e-9    // SilenceDBm0
+	silencePower      = 1e-9    // silenceDBm0
 	faintestSpeech    = 3.16e-6 // -55 dBm0
 	loudestSteadyHiss = 3.16e-5 // -45 dBm0: a louder sound that never changes is a signal
 	loudestBackground = 3.16e-3 // -25 dBm0

@@ -5,9 +5,9 @@ import (
 	"time"
 )
 
-// SilenceDBm0 is the noise level given for digital silence, whose true level
+// silenceDBm0 is the noise level given for digital silence, whose true level
 // is minus infinity. G.711 cannot carry a steady signal as faint as this.
-const SilenceDBm0 = -90
+const silenceDBm0 = -90
 
 const (
 	// overloadDBm0 is 0 dBov, the reference of comfort noise (RFC 3389 3.1).
@@ -112,5 +112,5 @@ func (e exposure) level() Optional[float64] {
 	if e.nanos == 0 {
 		return Optional[float64]{}
 	}
-	return Known(max(10*math.Log10(e.power()), SilenceDBm0))
+	return Known(max(10*math.Log10(e.power()), silenceDBm0))
 }

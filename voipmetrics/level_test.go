@@ -89,7 +89,7 @@ func TestSteadySounds(t *testing.T) {
 		"a quiet tone":    {-40, Known(-40.0), unknown},
 		"only hiss":       {-52, unknown, Known(-52.0)},
 		"idle A-law":      {-66, unknown, Known(-66.0)},
-		"digital silence": {math.Inf(-1), unknown, Known[float64](SilenceDBm0)},
+		"digital silence": {math.Inf(-1), unknown, Known[float64](silenceDBm0)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var m LevelMeter
@@ -132,7 +132,7 @@ func TestComfortNoise(t *testing.T) {
 		"it stands for the pauses":                {100, 58, -51.8},
 		"it outweighs the hangover":               {90, 58, -51.8},
 		"a level of nothing yields to the frames": {60, 127, -60},
-		"a level of nothing is all there is":      {100, 127, SilenceDBm0},
+		"a level of nothing is all there is":      {100, 127, silenceDBm0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var m LevelMeter
@@ -166,7 +166,7 @@ func FuzzLevelMeter(f *testing.F) {
 		}
 		l := m.Levels()
 		for _, level := range []float64{l.SignalDBm0.Value, l.NoiseDBm0.Value} {
-			if !(SilenceDBm0 <= level && level <= 10.001) {
+			if !(silenceDBm0 <= level && level <= 10.001) {
 				t.Errorf("%+v", l)
 			}
 		}
