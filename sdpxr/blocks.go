@@ -105,6 +105,7 @@ func (r *Result) settleXR(able, written Blocks, peer *Media) {
 	r.PeerXR = peer.HasXR
 	if !peer.HasXR {
 		// RFC 3611 section 5 allows XR without signalling. RFC 6679 needs its summary.
+		able.ECNSummary = false // it is on with ECN, whatever the user's list
 		r.SendXR = keepIf(r.Receive, Blocks{VoIPMetrics: !able.empty(), ECNSummary: r.ECN.Read})
 		return
 	}

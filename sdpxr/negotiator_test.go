@@ -238,6 +238,14 @@ func TestECN(t *testing.T) {
 	}
 }
 
+func TestECNTurnsNoOtherBlockOn(t *testing.T) {
+	config := testConfig()
+	config.ECN, config.XR = true, Blocks{}
+	if _, r := mustAnswer(t, NewNegotiator(config), audio, "a=ecn-capable-rtp: rtp"); r.SendXR != (Blocks{ECNSummary: true}) {
+		t.Errorf("sends %v", r.SendXR)
+	}
+}
+
 func BenchmarkOfferAndAnswer(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
