@@ -42,8 +42,8 @@ type Score struct {
 	// R, from 0 to 100, and MOSCQ include delay and echo. MOSLQ does not.
 	R, MOSLQ, MOSCQ float64
 	// OneWay is the delay from mouth to ear. It is unknown without a round
-	// trip time; R and MOSCQ then leave the network's delay out, and so are
-	// upper bounds.
+	// trip time, or without any end system delay; R and MOSCQ then leave that
+	// part out, and so are upper bounds.
 	OneWay Optional[time.Duration]
 	// Extrapolated says that the conditions lie outside the ranges for which
 	// G.107 was validated.
@@ -89,7 +89,7 @@ func (c Conditions) Score() Score {
 	}
 
 	s := Score{R: r, MOSLQ: emodel.MOS(listening), MOSCQ: emodel.MOS(r), Extrapolated: !p.Validated()}
-	if c.RoundTrip.Known {
+	if c.RoundTrip.Known && near.Known {
 		s.OneWay = Known(oneWay)
 	}
 	return s

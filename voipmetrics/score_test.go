@@ -26,7 +26,7 @@ func TestScore(t *testing.T) {
 		"echo at the far end":          {Metrics{RoundTrip: rtt, EndSystemDelay: esd}, Metrics{RERLDB: Known(35.0)}, 62.529, 4.409, Known(150 * ms)},
 		"echo at the listener's end":   {Metrics{RoundTrip: rtt, EndSystemDelay: esd, RERLDB: Known(35.0)}, Metrics{}, 89.539, 4.409, Known(150 * ms)},
 		"an external segment":          {Metrics{ExternalR: Known(80.0)}, Metrics{}, 79.206, 4.409, Optional[time.Duration]{}},
-		"fields left at zero":          {Metrics{RoundTrip: rtt, ExternalR: Known(0.0)}, Metrics{RERLDB: Known(0.0)}, 91.756, 4.409, Known(50 * ms)},
+		"fields left at zero":          {Metrics{RoundTrip: rtt, ExternalR: Known(0.0)}, Metrics{RERLDB: Known(0.0)}, 91.756, 4.409, Optional[time.Duration]{}},
 		"total loss":                   {Metrics{LossPct: 100}, Metrics{}, 0, 1, Optional[time.Duration]{}},
 	} {
 		s := tc.near.Conditions(tc.far).Score()
