@@ -76,9 +76,9 @@ type reportBuilder func([]byte, time.Duration, rtcpsession.Sent, rtcpsession.Rec
 
 func (l *Leg) sendReport(now time.Duration, build reportBuilder) {
 	rx := l.receiver.reception(now)
-	if rx.Received > 0 {
-		m := &rx.Metrics
-		m.RoundTrip = l.session.RoundTrip()
+	m := &rx.Metrics
+	m.RoundTrip = l.session.RoundTrip() // the latest, with or without audio (RFC 3611 4.7.3)
+	if rx.Received > 0 && l.receiver.tally.mostlyG711() {
 		score := m.Conditions(l.session.PeerMetrics()).Score()
 		m.R, m.MOSLQ, m.MOSCQ = voipmetrics.Known(score.R), voipmetrics.Known(score.MOSLQ), voipmetrics.Known(score.MOSCQ)
 	}

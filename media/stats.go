@@ -64,7 +64,7 @@ func (r *Receiver) Stats() Stats {
 	stats := Stats{
 		Packets: t.packets, Counts: fates.Counts(), Duplicates: t.duplicates, Shrunk: t.shrunk,
 		First: t.first, Last: t.last, SSRCs: slices.Clone(r.ssrcs),
-		PayloadType: t.payloadType, G711: 2*t.g711 > t.framed, PacketTime: s.frame,
+		PayloadType: t.payloadType, G711: t.mostlyG711(), PacketTime: s.frame,
 		Metrics:    r.metrics(&fates),
 		MissingPct: t.holes.missingPct(),
 		SpeechPct:  t.levels.Levels().SpeechPct,

@@ -56,3 +56,5 @@ func (t *tally) noteJitter(ns float64) {
 		t.jitterMaxNs = ns
 	}
 }
+
+func (t *tally) mostlyG711() bool { return 2*t.g711 > t.framed }
