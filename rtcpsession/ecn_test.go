@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrprobe/xrprobe/internal/compound"
 	"github.com/xrprobe/xrprobe/internal/testenv"
 	"github.com/xrprobe/xrprobe/rtcpsession/xr"
 	"github.com/xrprobe/xrprobe/sdpxr"
@@ -128,6 +129,20 @@ func TestCountersAreExactPastTheirWrap(t *testing.T) {
 	c.run(25*time.Minute, func(int64, xr.ECN) (int, xr.ECN) { return 1, xr.CE })
 	c.hangUp()
 	if got := *c.sender.Peer().ECN; got != (ECNCounts{CE: 75000}) {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestOvertakenCountersAreNotARestart(t *testing.T) {
+	feedback := func(n int64) []byte {
+		counters := xr.ECNSummary{SSRC: ourSSRC, ECT0: uint32(n - 1), CE: 1}
+		return compound.ECNFeedback{HighestSeq: seqOf(n), ECNSummary: counters}.Append(nil, peerSSRC)
+	}
+	s := hearing(peerSSRC)
+	for _, n := range []int64{240, 238, 250} {
+		s.Receive(5*time.Second, feedback(n), sentBy(5*time.Second))
+	}
+	if got := *s.Peer().ECN; got != (ECNCounts{ECT0: 249, CE: 1}) {
 		t.Errorf("got %+v", got)
 	}
 }

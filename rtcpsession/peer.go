@@ -41,6 +41,7 @@ type Report struct {
 	Expected int64
 	// Lost is the best count of those that it missed. Duplicates hide loss in a
 	// report block, so they are added back where the peer has counted them.
+	// Where it has not, Lost is at least what its VoIP Metrics' loss rate implies.
 	Lost int64
 	// NetLost is the report blocks' own figure, which duplicates can make negative.
 	NetLost int64
@@ -100,6 +101,9 @@ func (r *Reader) lost() int64 {
 	// that came too late to matter, which a report block counts as received.
 	if !s.missed && s.end == r.tally.position && s.first >= r.tally.start {
 		return max(lost, s.Lost.N)
+	}
+	if s.Duplicates.Of == 0 && !r.ecn.known {
+		return max(lost, r.tally.leastLost)
 	}
 	return lost
 }

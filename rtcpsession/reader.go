@@ -180,8 +180,7 @@ func (r *Reader) takeBlock(now time.Duration, from uint32, b rtcp.ReceptionRepor
 		r.currentAt, r.sourceThen = sent.Packets, r.source
 	}
 	if behind && sender == r.reporter && position == r.tally.position {
-		r.ignored++
-		return unheard
+		return unheard // it shows an outage, and its figures are those that we have
 	}
 	r.count(sender, b, position)
 	return believed

@@ -61,6 +61,9 @@ func TestWhatReportsAreBelieved(t *testing.T) {
 	other, noCycles := block(250, 0, 0), block(500, 3, 0)
 	other.SSRC, noCycles.LastSequenceNumber = 99, noCycles.LastSequenceNumber&0xFFFF
 	good, empty := metrics(t, peerSSRC, ourSSRC, 44), report(t, peerSSRC)
+	rate := func(lossRate uint8) []byte {
+		return extended(t, peerSSRC, &rtcp.VoIPMetricsReportBlock{SSRC: ourSSRC, LossRate: lossRate})
+	}
 	join := slices.Concat[[]byte]
 	// A datagram arrives every 5 s, which is 250 packets.
 	for name, c := range map[string]struct {
@@ -80,9 +83,9 @@ func TestWhatReportsAreBelieved(t *testing.T) {
 		"packets that we never sent":       {[][]byte{join(peer(9000, 0, 0), good)}, outcome{ignored: 1}},
 		"more lost than sent":              {[][]byte{peer(250, 900, 0)}, outcome{ignored: 1}},
 
-		"numbers that stand still":     {[][]byte{peer(250, 0, 0), join(peer(250, 0, 0), good)}, outcome{250, 0, 1, true, 0}},
+		"numbers that stand still":     {[][]byte{peer(250, 0, 0), join(peer(250, 0, 0), good)}, outcome{250, 0, 0, true, 0}},
 		"stalled from the start":       {[][]byte{peer(3, 0, 0)}, outcome{3, 0, 0, true, 0}},
-		"an outage that ends":          {[][]byte{peer(250, 0, 0), peer(250, 0, 0), peer(750, 300, 153)}, outcome{750, 300, 1, false, 0}},
+		"an outage that ends":          {[][]byte{peer(250, 0, 0), peer(250, 0, 0), peer(750, 300, 153)}, outcome{750, 300, 0, false, 0}},
 		"a report on no source":        {[][]byte{join(empty, metrics(t, peerSSRC, ourSSRC, 127))}, outcome{deaf: true}},
 		"a source no longer reported":  {[][]byte{peer(250, 0, 0), join(empty, good)}, outcome{250, 0, 0, true, 0}},
 		"a block of zeros":             {[][]byte{report(t, peerSSRC, rtcp.ReceptionReport{SSRC: ourSSRC})}, outcome{ignored: 1, deaf: true}},
@@ -90,6 +93,14 @@ func TestWhatReportsAreBelieved(t *testing.T) {
 		"XR alone":                     {[][]byte{good}, outcome{mos: 4.4}},
 		"XR behind an empty report":    {[][]byte{join(empty, good)}, outcome{mos: 4.4}},
 		"XR that names no source":      {[][]byte{join(peer(250, 0, 0), metrics(t, peerSSRC, 0, 40))}, outcome{250, 0, 0, false, 4}},
+
+		"duplicates hide loss that XR shows": {[][]byte{nil, join(peer(500, -3, 0), rate(12))}, outcome{500, 24, 0, false, 0}},
+		"and later reports have no XR":       {[][]byte{join(peer(250, 0, 0), rate(25)), peer(500, 2, 2)}, outcome{500, 25, 0, false, 0}},
+		"a loss rate that was rounded up":    {[][]byte{nil, join(peer(500, 25, 12), rate(13))}, outcome{500, 25, 0, false, 0}},
+		"a loss rate of the last interval":   {[][]byte{peer(250, 0, 0), join(peer(500, 25, 25), rate(25))}, outcome{500, 25, 0, false, 0}},
+		"a loss rate that began again": {
+			[][]byte{peer(250, 50, 51), peer(500, 5, 5), join(peer(750, 40, 35), rate(20))}, outcome{750, 90, 0, false, 0},
+		},
 
 		"a stale relay beside the peer": {
 			[][]byte{relay(1, 0, 0), peer(500, 25, 12), relay(1, 0, 0), metrics(t, relaySSRC, ourSSRC, 44), report(t, relaySSRC)},

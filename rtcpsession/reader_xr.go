@@ -26,6 +26,9 @@ func (r *Reader) takeDLRR(now time.Duration, m *Message) {
 func (r *Reader) takeBlocks(m *Message, sent Sent, f *Feedback) bool {
 	if v, ok := r.voipIn(m); ok {
 		r.voip, r.hasVoIP = v, true
+		if !r.midStream {
+			r.tally.addLossRate(v.LossRate)
+		}
 		if r.onFeedback != nil {
 			f.Metrics = new(metricsOf(v))
 		}
@@ -46,13 +49,14 @@ func (r *Reader) takeBlocks(m *Message, sent Sent, f *Feedback) bool {
 			}
 		}
 	}
-	for _, e := range m.ecn {
-		counters = append(counters, e.ECNSummary)
-	}
 	for _, e := range counters {
 		if e.SSRC == r.ssrc {
-			r.ecn.add(e)
-			return true
+			return r.ecn.add(e, r.tally.position)
+		}
+	}
+	for _, e := range m.ecn {
+		if position, ok := sent.position(uint16(e.HighestSeq)); ok && e.SSRC == r.ssrc {
+			return r.ecn.add(e.ECNSummary, position)
 		}
 	}
 	return false

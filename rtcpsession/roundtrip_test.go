@@ -70,6 +70,18 @@ func TestReceiverLearnsTheRoundTripFromDLRR(t *testing.T) {
 	}
 }
 
+func TestOneStretchedSampleIsTheLatestButNotTheMedian(t *testing.T) {
+	const usual, stretched = 50 * time.Millisecond, 450 * time.Millisecond
+	s := hearing(peerSSRC)
+	for i, trip := range []time.Duration{usual, stretched, usual} {
+		now := time.Duration(i+1) * 5 * time.Second
+		echo(t, s, now+time.Second+trip, stamp(t, s, now), time.Second)
+		if latest, median := s.RoundTrip().Value, s.Peer().MedianRoundTrip.Value; latest != trip || median != usual {
+			t.Errorf("after %v the latest is %v and the median %v", trip, latest, median)
+		}
+	}
+}
+
 func TestMedianRoundTripStandsForTheWholeCall(t *testing.T) {
 	s := hearing(peerSSRC)
 	for i := range 1000 {

@@ -22,10 +22,16 @@ type tally struct {
 	reports int64
 	// start and position bound the packets that the reports cover.
 	start, position int64
-	// carried is the loss from before the reporter last began to count.
-	carried int64
-	lost    int32 // the last block's
-	highest uint32
+	// carried is the loss from before the reporter last began to count, which
+	// was no later than the position restartedBy.
+	carried, restartedBy int64
+	// leastLost is the loss that VoIP Metrics has shown, where report blocks show less.
+	leastLost int64
+
+	// These are the last block's.
+	lost     int32
+	fraction uint8
+	highest  uint32
 
 	maxJitter uint32
 	jitterSum float64
@@ -36,15 +42,28 @@ func (t *tally) totalLost() int64 { return t.carried + int64(t.lost) }
 // add takes a block that reaches at least as far as the last.
 func (t *tally) add(b rtcp.ReceptionReport, position int64, newReporter bool) {
 	if t.reports > 0 && t.restarted(b, position-t.position, newReporter) {
-		t.carried += int64(t.lost)
+		t.carried, t.restartedBy = t.totalLost(), position
 	}
 	if t.reports == 0 && t.start == 0 {
 		t.start = lateStart(b, position)
 	}
 	t.position, t.lost, t.highest = position, compound.Lost(b), b.LastSequenceNumber
+	t.fraction = b.FractionLost
 	t.reports++
 	t.jitterSum += float64(b.Jitter)
 	t.maxJitter = max(t.maxJitter, b.Jitter)
+}
+
+// addLossRate takes the loss rate of VoIP Metrics. It is coarser than a report
+// block's count, but no duplicate lowers it (RFC 3611 4.7.1).
+func (t *tally) addLossRate(lossRate uint8) {
+	rate, packets := int64(lossRate), t.position-max(t.start, t.restartedBy)
+	switch beyond := rate - int64(t.fraction); {
+	case (rate-1)*packets <= 256*max(int64(t.lost), 0):
+		t.leastLost = 0 // the two agree, even if the peer rounds up
+	case beyond < -1 || beyond > 1: // or else the rate may be of the last interval alone
+		t.leastLost = t.carried + (rate*packets+255)/256
+	}
 }
 
 // lateStart returns how many packets went by before the reporter began to
@@ -166,12 +185,17 @@ type ecnTally struct {
 	ECNCounts
 	duplicates int64
 	last       xr.ECNSummary
+	position   int64 // that last reaches
 	known      bool
 }
 
-func (t *ecnTally) add(e xr.ECNSummary) {
+// add takes the counters up to a position, unless later ones have overtaken them.
+func (t *ecnTally) add(e xr.ECNSummary, position int64) bool {
 	last := t.last
 	if int32(e.ECT0-last.ECT0) < 0 || int32(e.ECT1-last.ECT1) < 0 || int16(e.CE-last.CE) < 0 || int16(e.NotECT-last.NotECT) < 0 {
+		if position <= t.position {
+			return false
+		}
 		last = xr.ECNSummary{} // the peer began again
 	}
 	t.ECT0 += int64(e.ECT0 - last.ECT0)
@@ -179,5 +203,6 @@ func (t *ecnTally) add(e xr.ECNSummary) {
 	t.CE += int64(e.CE - last.CE)
 	t.NotECT += int64(e.NotECT - last.NotECT)
 	t.duplicates += int64(e.Duplicates - last.Duplicates)
-	t.last, t.known = e, true
+	t.last, t.position, t.known = e, max(t.position, position), true
+	return true
 }

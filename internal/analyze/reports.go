@@ -143,7 +143,7 @@ func (s *stream) compareBlock(c *control, peer *rtcpsession.Peer) (upTo voipmetr
 				r.baseline, r.hasBaseline = upTo.Lost, true
 			}
 			// RFC 3550 lets each duplicate cancel a loss.
-			r.blocks = comparison{peer.Report.Expected, peer.Report.Lost, upTo.Lost - r.baseline, r.seen.duplicates}
+			r.blocks = comparison{peer.Report.Expected, max(peer.Report.NetLost, 0), upTo.Lost - r.baseline, r.seen.duplicates}
 			r.jitter, r.jitterMax = r.seen.jitter, r.seen.jitterMax
 			r.count++
 			return upTo, true

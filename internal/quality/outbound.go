@@ -29,7 +29,7 @@ func Outbound(peer *rtcpsession.Peer, sending Sending) record.Quality {
 	m := metricsOf(peer)
 	m.RoundTrip = peer.MedianRoundTrip.Or(m.RoundTrip)
 	if r := peer.Report; r != nil && r.Expected > 0 {
-		// Report blocks count packets, where VoIP Metrics rounds down to 1/256.
+		// The Report counts packets, where VoIP Metrics rounds down to 1/256.
 		m.LossPct = 100 * float64(r.Lost) / float64(r.Expected)
 		q.Expected, q.Lost = new(r.Expected), new(r.Lost)
 		q.JitterMs = record.Millis(time.Duration(r.MeanJitter * float64(rtpTick)))
