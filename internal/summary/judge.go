@@ -117,7 +117,7 @@ func (t *Totals) Explain(c record.Check) string {
 	case CheckFailed:
 		text := fmt.Sprintf("%d of %d calls failed (%.3g%%, --max-failed is %g%%)", t.Failed, t.Failed+t.Completed, *c.Value, c.Limit)
 		if len(t.Failures) > 0 {
-			text += ", most with " + screen.Text(t.Failures[0].Label())
+			text += ", most with " + screen.Text(t.Failures[0].cause())
 		}
 		return text
 	case CheckSetup:

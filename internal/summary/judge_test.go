@@ -26,6 +26,7 @@ func TestVerdict(t *testing.T) {
 		"all good":                 {want: Passed, words: "PASS"},
 		"one refused":              {busy, 1, Run{}, Failed, "1 of 100 calls failed"},
 		"refusals at the limit":    {busy, 2, Run{Limits: Limits{MaxFailedPct: 2}}, Passed, "503 Full"},
+		"one unreachable":          {&record.Call{Outcome: record.Error, Failure: "no route"}, 1, Run{}, Failed, "most with an error such as"},
 		"one poor":                 {poor, 1, Run{}, Missed, "1 of 100 completed calls missed --min-mos"},
 		"poor below p5":            {poor, 5, Run{Limits: Limits{MaxMissedPct: 5}}, Passed, "min"},
 		"poor above p5":            {poor, 6, Run{Limits: Limits{MaxMissedPct: 5}}, Missed, "6%, 5% may"},

@@ -69,6 +69,14 @@ func (f Failure) Label() string {
 	return strings.ReplaceAll(string(f.Outcome), "_", " ")
 }
 
+// cause is the Label, with the first call's message where the Label says nothing.
+func (f Failure) cause() string {
+	if f.Outcome == record.Error && f.Status == nil && f.Message != "" {
+		return "an error such as: " + f.Message
+	}
+	return f.Label()
+}
+
 type failureKey struct {
 	outcome record.Outcome
 	status  int
