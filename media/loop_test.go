@@ -2,6 +2,7 @@ package media
 
 import (
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/xrprobe/xrprobe/sdpxr"
@@ -46,6 +47,7 @@ func TestABusyLoopMeasuresAsAnIdleOneDoes(t *testing.T) {
 			}
 		}
 		time.Sleep(2 * round)
+		synctest.Wait()
 		if r.datagrams < busyLoad*490 || !r.closed {
 			t.Errorf("the ring: %+v", r)
 		}
