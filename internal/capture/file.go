@@ -8,9 +8,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"time"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 )
 
@@ -22,7 +21,10 @@ const (
 	maxRecordBytes = 16 << 20
 )
 
-var errRecordTooLarge = fmt.Errorf("a record is larger than %d MiB", maxRecordBytes>>20)
+var (
+	errRecordTooLarge = fmt.Errorf("a record is larger than %d MiB", maxRecordBytes>>20)
+	errBinaryTime     = errors.New("its times are in units of 2^-30 s or less, which are not read; convert it with `editcap -F nsecpcap IN OUT`")
+)
 
 // file yields the frames of a pcap or pcapng file.
 type file struct {
@@ -31,6 +33,8 @@ type file struct {
 	source  *failReader
 	budget  *budgetReader
 	dropped map[int]uint64 // by interface, from pcapng's statistics
+	sorter  sorter
+	ended   error // why there are no frames but those in the sorter
 }
 
 // failReader remembers an error of the medium, which pcapgo reports like damage.
@@ -113,14 +117,32 @@ func (f *file) noteDrops(index int, stats pcapgo.NgInterfaceStatistics) {
 }
 
 // next returns a frame that is valid until the next call.
-func (f *file) next() (frame []byte, info gopacket.CaptureInfo, link layers.LinkType, err error) {
+func (f *file) next() (frame, error) {
+	for f.ended == nil && !f.sorter.due() {
+		var next frame
+		if next, f.ended = f.read(); f.ended != nil {
+			break
+		}
+		if len(f.sorter.waiting) == 0 && (f.ng == nil || f.ng.NInterfaces() == 1) {
+			return next, nil
+		}
+		f.sorter.add(next)
+	}
+	if len(f.sorter.waiting) == 0 {
+		return frame{}, f.ended
+	}
+	return f.sorter.take(), nil
+}
+
+func (f *file) read() (next frame, err error) {
 	f.budget.left = maxRecordBytes
 	if f.pcap != nil {
-		frame, info, err = f.pcap.ZeroCopyReadPacketData()
-		if err != nil && info.CaptureLength > 0 && errors.Is(err, io.EOF) {
+		next.data, next.CaptureInfo, err = f.pcap.ZeroCopyReadPacketData()
+		if err != nil && next.CaptureLength > 0 && errors.Is(err, io.EOF) {
 			err = io.ErrUnexpectedEOF
 		}
-		return frame, info, f.pcap.LinkType(), err
+		next.link = f.pcap.LinkType()
+		return next, err
 	}
 	defer func() {
 		// pcapgo divides by zero on some damaged interface blocks.
@@ -128,8 +150,26 @@ func (f *file) next() (frame []byte, info gopacket.CaptureInfo, link layers.Link
 			err = fmt.Errorf("a block cannot be decoded: %v", cause)
 		}
 	}()
-	if frame, info, err = f.ng.ZeroCopyReadPacketData(); err == nil {
-		link, _ = info.AncillaryData[0].(layers.LinkType)
+	if next.data, next.CaptureInfo, err = f.ng.ZeroCopyReadPacketData(); err != nil {
+		return next, err
 	}
-	return frame, info, link, err
+	source, err := f.ng.Interface(next.InterfaceIndex)
+	next.link = source.LinkType
+	switch unit := source.TimestampResolution; {
+	case next.Timestamp.IsZero(): // a Simple Packet Block has none
+		next.Timestamp = time.Unix(0, 0)
+	case unit.Binary():
+		next.Timestamp, err = fromBinary(next.Timestamp, unit.Exponent())
+	}
+	return next, err
+}
+
+// fromBinary corrects a time in units of 2^-exponent seconds, which pcapgo
+// turns into nanoseconds by a whole factor.
+func fromBinary(t time.Time, exponent uint8) (time.Time, error) {
+	factor := int64(time.Second) >> exponent
+	if factor == 0 { // the fraction may have run over into the next second
+		return t, errBinaryTime
+	}
+	return time.Unix(t.Unix(), int64(t.Nanosecond())/factor*int64(time.Second)>>exponent).UTC(), nil
 }

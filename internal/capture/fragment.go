@@ -3,7 +3,6 @@ package capture
 import (
 	"bytes"
 	"cmp"
-	"maps"
 	"slices"
 	"time"
 )
@@ -38,6 +37,8 @@ type fragmentTable struct {
 	open    map[fragmentKey]*fragmented
 	swept   time.Time
 	refused int64
+	// incomplete counts the UDP datagrams of which the start came, but not the rest.
+	incomplete int64
 }
 
 // add takes one fragment, and returns the datagram that it completes.
@@ -67,16 +68,23 @@ func (t *fragmentTable) add(key fragmentKey, now time.Time, offset int, last boo
 }
 
 func (t *fragmentTable) find(key fragmentKey, now time.Time) *fragmented {
-	expired := func(_ fragmentKey, f *fragmented) bool { return now.Sub(f.started).Abs() > fragmentLifetime }
-	if f := t.open[key]; f != nil && !expired(key, f) {
-		return f
+	expired := func(f *fragmented) bool { return now.Sub(f.started).Abs() > fragmentLifetime }
+	if f := t.open[key]; f != nil {
+		if !expired(f) {
+			return f
+		}
+		t.abandon(key, f)
 	}
 	if t.open == nil {
 		t.open = map[fragmentKey]*fragmented{}
 	}
 	if now.Sub(t.swept).Abs() > time.Second {
 		t.swept = now
-		maps.DeleteFunc(t.open, expired)
+		for key, f := range t.open {
+			if expired(f) {
+				t.abandon(key, f)
+			}
+		}
 	}
 	if len(t.open) >= maxFragmented {
 		return nil
@@ -84,6 +92,20 @@ func (t *fragmentTable) find(key fragmentKey, now time.Time) *fragmented {
 	f := &fragmented{started: now}
 	t.open[key] = f
 	return f
+}
+
+// abandon does not count a later fragment alone, which a mirror port's copy leaves behind.
+func (t *fragmentTable) abandon(key fragmentKey, f *fragmented) {
+	if key.protocol == protocolUDP && len(f.pieces) > 0 && f.pieces[0].offset == 0 {
+		t.incomplete++
+	}
+	delete(t.open, key)
+}
+
+func (t *fragmentTable) finish() {
+	for key, f := range t.open {
+		t.abandon(key, f)
+	}
 }
 
 func (f *fragmented) complete() bool {

@@ -9,9 +9,8 @@ const (
 	protocolRouting  = 43
 	protocolFragment = 44
 	protocolGRE      = 47
+	protocolESP      = 50
 	protocolOptions  = 60
-
-	vxlanPort = 4789
 )
 
 // endpoints are the addresses of an IP packet.
@@ -24,6 +23,8 @@ func (r *Reader) ip(s span, depth int) {
 		r.ipv4(s, depth)
 	case len(s.data) >= ipv6HeaderBytes && s.data[0]>>4 == 6:
 		r.ipv6(s, depth)
+	case len(s.data) < min(s.wire, ipv6HeaderBytes):
+		r.cut++
 	}
 }
 
@@ -57,11 +58,11 @@ func (r *Reader) ipv6(s span, depth int) {
 	if s = s.skip(ipv6HeaderBytes); length > 0 {
 		s = s.limit(length)
 	}
-	for reassembled := false; len(s.data) >= 8; {
+	for reassembled := false; ; {
 		switch {
-		case next == protocolHopByHop, next == protocolRouting, next == protocolOptions:
+		case len(s.data) >= 8 && (next == protocolHopByHop || next == protocolRouting || next == protocolOptions):
 			next, s = s.data[0], s.skip(8+8*int(s.data[1]))
-		case next == protocolFragment && !reassembled:
+		case len(s.data) >= 8 && next == protocolFragment && !reassembled:
 			next = s.data[0]
 			key := fragmentKey{ends, s.u32(4), r.current.Point, next}
 			if s, reassembled = r.fragments.add(key, r.current.Time, int(s.u16(2)&^7), s.u16(2)&1 == 0, s.skip(8)); !reassembled {
@@ -88,6 +89,10 @@ func (r *Reader) transport(protocol uint8, ends endpoints, s span, depth int) {
 	case protocol == protocolGRE:
 		r.seenAt(uint32(protocol))
 		r.gre(s, depth+1)
+	case protocol == protocolESP:
+		r.encrypted++
+	case protocol == protocolUDP && s.wire >= udpHeaderBytes:
+		r.cut++
 	}
 }
 
@@ -100,11 +105,7 @@ func (r *Reader) udp(s span, depth int) {
 		s = s.limit(length)
 	}
 	s = s.skip(udpHeaderBytes)
-	// VXLAN's first byte tells it from RTP and SIP that happen to use its port.
-	if r.current.To.Port() == vxlanPort && len(s.data) > 8 && s.data[0] == 0x08 {
-		r.seenAt(s.u32(4))
-		r.ethernet(s.skip(8), depth+1)
-		return
+	if !r.udpTunnel(r.current.To.Port(), s, depth+1) {
+		r.current.Payload, r.current.Length, r.ready = s.data, s.wire, true
 	}
-	r.current.Payload, r.current.Length, r.ready = s.data, s.wire, true
 }

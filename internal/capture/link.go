@@ -30,6 +30,7 @@ const (
 	etherPPPoE    = 0x8864
 	etherBridged  = 0x6558
 	etherERSPAN   = 0x88be
+	etherERSPAN3  = 0x22eb
 	ethernetBytes = 14
 
 	// The numbers that BSD systems give raw IP.
@@ -101,28 +102,5 @@ func (r *Reader) ppp(s span, depth int) {
 	const pppIPv4, pppIPv6 = 0x21, 0x57
 	if len(s.data) > 2 && (s.u16(0) == pppIPv4 || s.u16(0) == pppIPv6) {
 		r.ip(s.skip(2), depth)
-	}
-}
-
-// gre unwraps RFC 2784, and the ERSPAN with which switches mirror a port.
-func (r *Reader) gre(s span, depth int) {
-	const hasChecksum, hasKey, hasSequence = 0x80, 0x20, 0x10
-	if len(s.data) < 4 {
-		return
-	}
-	flags, kind := s.data[0], s.u16(2)
-	s = s.skip(4)
-	for _, field := range [...]byte{hasChecksum, hasKey, hasSequence} {
-		if flags&field != 0 {
-			s = s.skip(4)
-		}
-	}
-	switch {
-	case kind == etherERSPAN && flags&hasSequence != 0:
-		r.ethernet(s.skip(8), depth)
-	case kind == etherERSPAN, kind == etherBridged:
-		r.ethernet(s, depth)
-	default:
-		r.etherType(kind, s, depth)
 	}
 }

@@ -10,8 +10,9 @@ import (
 	"github.com/gopacket/gopacket/layers"
 )
 
-// Reader yields the datagrams of a capture in the file's order. Apart from
-// fragments and TCP, it allocates nothing for a packet.
+// Reader yields the datagrams of a capture in the file's order, or in that of
+// their times where it has several interfaces. Apart from fragments, TCP and
+// that sorting, it allocates nothing for a packet.
 type Reader struct {
 	file      *file
 	current   Datagram
@@ -22,8 +23,10 @@ type Reader struct {
 
 	frames  int64
 	skipped map[layers.LinkType]int64
-	ending  string // the warning, if the file did not end properly
-	done    bool
+	// cut counts packets whose headers the snap length cut, and encrypted those of IPsec.
+	cut, encrypted int64
+	ending         string // the warning, if the file did not end properly
+	done           bool
 }
 
 // NewReader reads the header of a pcap or pcapng file, gzipped or not. For
@@ -49,7 +52,7 @@ func (r *Reader) Next() (*Datagram, error) {
 		if r.done {
 			return nil, io.EOF
 		}
-		frame, info, link, err := r.file.next()
+		f, err := r.file.next()
 		if err != nil {
 			if err := r.end(err); err != nil {
 				return nil, err
@@ -57,9 +60,9 @@ func (r *Reader) Next() (*Datagram, error) {
 			continue
 		}
 		r.frames++
-		r.current, r.ready = Datagram{Time: info.Timestamp, Point: uint32(info.InterfaceIndex)}, false
-		if !r.link(link, span{frame, max(info.Length, len(frame))}) {
-			r.skipped[link]++
+		r.current, r.ready = Datagram{Time: f.Timestamp, Point: uint32(f.InterfaceIndex)}, false
+		if !r.link(f.link, span{f.data, max(f.Length, len(f.data))}) {
+			r.skipped[f.link]++
 		}
 		if r.ready {
 			return &r.current, nil
@@ -70,9 +73,12 @@ func (r *Reader) Next() (*Datagram, error) {
 func (r *Reader) end(err error) error {
 	r.done = true
 	r.flows.finish()
+	r.fragments.finish()
 	switch {
 	case r.file.source.err != nil:
 		return r.file.source.err
+	case errors.Is(err, errBinaryTime):
+		return err
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		r.ending = fmt.Sprintf("the file is cut off in the middle of packet %d; the results cover the packets before it", r.frames+1)
 	case !errors.Is(err, io.EOF):
@@ -117,6 +123,10 @@ func (r *Reader) Warnings() []string {
 	for _, link := range slices.Sorted(maps.Keys(r.skipped)) {
 		count(r.skipped[link], "%d packets were skipped: link type %s is not read", linkName(link))
 	}
+	count(r.cut, "%d packets were skipped: the snap length cut their headers; capture with -s 0")
+	count(r.encrypted, "%d packets were skipped: they are encrypted by IPsec")
+	count(r.fragments.incomplete, "%d fragmented UDP datagrams were skipped: the capture lacks a part, as it does after a filter on ports")
+	count(r.flows.gaps, "%d stretches of SIP over TCP are missing or cut short, so calls may lack messages")
 	count(r.fragments.refused, "%d IP fragments were skipped: more than %d datagrams were incomplete at once", maxFragmented)
 	count(r.flows.refused, "%d TCP segments were skipped: more than %d connections were open at once", maxFlows/2)
 	count(r.flows.oversize, "%d SIP messages over TCP were skipped: they are longer than %d KiB", maxMessageBytes>>10)

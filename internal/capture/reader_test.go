@@ -84,21 +84,27 @@ func TestLinkTypes(t *testing.T) {
 			link   layers.LinkType
 			header string
 		}{
-			"Ethernet":     {1, macs + kind},
-			"VLAN":         {1, macs + "\x81\x00\x00\x05" + kind},
-			"two VLANs":    {1, macs + "\x88\xa8\x00\x05\x81\x00\x00\x06" + kind},
-			"PPPoE":        {1, macs + "\x88\x64\x11\x00\x00\x01\x00\x00" + ppp},
-			"MPLS":         {1, macs + "\x88\x47\x00\x01\x00\x40\x00\x02\x01\x40"},
-			"cooked v1":    {113, "\x00\x04\x00\x01\x00\x06" + macs[:8] + kind},
-			"cooked v2":    {276, kind + "\x00\x00\x00\x00\x00\x02\x00\x01\x04\x06" + macs[:8]},
-			"raw":          {101, ""},
-			"raw on BSD":   {12, ""},
-			"BSD loopback": {0, "\x1e\x00\x00\x00"},
-			"OpenBSD loop": {108, "\x00\x00\x00\x02"},
-			"PPP":          {9, "\xff\x03" + ppp},
-			"IP in IP":     {228, outer("\x04")},
-			"ERSPAN":       {101, outer("\x2f") + "\x10\x00\x88\xbe\x00\x00\x00\x01\x10\x00\x00\x01\x00\x00\x00\x00" + macs + kind},
-			"VXLAN":        {101, outer("\x11") + "\x30\x39\x12\xb5\x00\x00\x00\x00\x08\x00\x00\x00\x00\x00\x01\x00" + macs + kind},
+			"Ethernet":      {1, macs + kind},
+			"VLAN":          {1, macs + "\x81\x00\x00\x05" + kind},
+			"two VLANs":     {1, macs + "\x88\xa8\x00\x05\x81\x00\x00\x06" + kind},
+			"PPPoE":         {1, macs + "\x88\x64\x11\x00\x00\x01\x00\x00" + ppp},
+			"MPLS":          {1, macs + "\x88\x47\x00\x01\x00\x40\x00\x02\x01\x40"},
+			"cooked v1":     {113, "\x00\x04\x00\x01\x00\x06" + macs[:8] + kind},
+			"cooked v2":     {276, kind + "\x00\x00\x00\x00\x00\x02\x00\x01\x04\x06" + macs[:8]},
+			"raw":           {101, ""},
+			"raw on BSD":    {12, ""},
+			"BSD loopback":  {0, "\x1e\x00\x00\x00"},
+			"OpenBSD loop":  {108, "\x00\x00\x00\x02"},
+			"PPP":           {9, "\xff\x03" + ppp},
+			"IP in IP":      {228, outer("\x04")},
+			"ERSPAN":        {101, outer("\x2f") + "\x10\x00\x88\xbe\x00\x00\x00\x01\x10\x00\x00\x01\x00\x00\x00\x00" + macs + kind},
+			"ERSPAN III":    {101, outer("\x2f") + "\x10\x00\x22\xeb\x00\x00\x00\x01\x20\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x01" + macs[:8] + macs + kind},
+			"Linux's VXLAN": {101, outer("\x11") + "\x30\x39\x21\x18\x00\x00\x00\x00\x08\x00\x00\x00\x00\x00\x01\x00" + macs + kind},
+			"Geneve":        {101, outer("\x11") + "\x30\x39\x17\xc1\x00\x00\x00\x00\x01\x00\x65\x58\x00\x00\x01\x00\x01\x08\x01\x00" + macs + kind},
+			"GTP-U":         {101, outer("\x11") + "\x08\x68\x08\x68\x00\x00\x00\x00\x30\xff\x00\x00\x00\x00\x00\x07"},
+			"GTP-U of 5G":   {101, outer("\x11") + "\x08\x68\x08\x68\x00\x00\x00\x00\x34\xff\x00\x00\x00\x00\x00\x07\x00\x00\x00\x85\x01\x10\x01\x00"},
+			"TZSP":          {101, outer("\x11") + "\x30\x39\x90\x90\x00\x00\x00\x00\x01\x00\x00\x01\x00\x29\x02\x00\x01\x01" + macs + kind},
+			"VXLAN":         {101, outer("\x11") + "\x30\x39\x12\xb5\x00\x00\x00\x00\x08\x00\x00\x00\x00\x00\x01\x00" + macs + kind},
 		} {
 			t.Run(name, func(t *testing.T) {
 				frame := slices.Concat([]byte(c.header), appendPacket(nil, &want, 0), []byte("padding"))
@@ -177,6 +183,27 @@ func TestDamage(t *testing.T) {
 	})
 }
 
+func TestWhatIsSkippedIsTold(t *testing.T) {
+	udp := appendPacket(nil, &sample, 0)
+	esp := slices.Clone(udp)
+	esp[9] = protocolESP
+	parts := fragmentsOf(&sample, 1, 16)
+	for want, file := range map[string][]byte{
+		"1 packets were skipped: the snap length": pcapOf(layers.LinkTypeRaw, 24, udp),
+		"2 packets were skipped: the snap length": pcapOf(layers.LinkTypeRaw, 44, appendPacket(nil, &sample6, 0), appendPacket(nil, &sample6, 0)),
+		"IPsec":                       pcapOf(layers.LinkTypeRaw, 999, esp),
+		"1 fragmented UDP datagrams":  pcapOf(layers.LinkTypeRaw, 999, parts[0]),
+		"1 stretches of SIP over TCP": pcapOf(layers.LinkTypeRaw, 999, tcpFrame(0, 0, invite[:30]), tcpFrame(0, 40, invite[40:])),
+	} {
+		if _, warnings := readAll(t, file); !strings.Contains(warnings, want) {
+			t.Errorf("warnings are %q, want %q", warnings, want)
+		}
+	}
+	if _, warnings := readAll(t, pcapOf(layers.LinkTypeRaw, 999, parts[0], parts[0], parts[1], parts[1])); warnings != "" {
+		t.Errorf("fragments that were seen twice give %q", warnings)
+	}
+}
+
 func TestNoCapture(t *testing.T) {
 	pcap, _ := threePackets()
 	for file, want := range map[string]string{
@@ -212,6 +239,7 @@ func FuzzReader(f *testing.F) {
 	pcap, pcapng := threePackets()
 	f.Add(pcap)
 	f.Add(pcapng)
+	f.Add(pcapngOf([]byte{6, 0x94}, tick{0, 9}, tick{1, 1}))
 	f.Add(pcapOf(layers.LinkTypeRaw, 999, fragmentsOf(&sample, 1, 16)...))
 	f.Add(pcapOf(layers.LinkTypeRaw, 999, fragmentsOf(&sample6, 1, 16)...))
 	f.Add(pcapOf(layers.LinkTypeRaw, 999, tcpFrame(flagSYN, -1, ""), tcpFrame(0, 9, invite[9:]), tcpFrame(0, 0, invite[:9])))

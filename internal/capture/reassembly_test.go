@@ -63,7 +63,7 @@ func TestTooManyIncompleteDatagrams(t *testing.T) {
 	for id := range maxFragmented + 5 {
 		frames = append(frames, fragmentsOf(&sample, uint16(id), 16)[0])
 	}
-	if _, warnings := readAll(t, pcapOf(layers.LinkTypeRaw, 999, frames...)); !strings.HasPrefix(warnings, "5 IP fragments were skipped") {
+	if _, warnings := readAll(t, pcapOf(layers.LinkTypeRaw, 999, frames...)); !strings.Contains(warnings, "\n5 IP fragments were skipped") {
 		t.Error(warnings)
 	}
 }

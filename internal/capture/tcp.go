@@ -36,10 +36,10 @@ type flow struct {
 // flowTable turns TCP segments into SIP messages. It follows a connection from
 // its SYN or from any segment that starts a message, on any port.
 type flowTable struct {
-	open              map[flowKey]*flow
-	swept             time.Time
-	emit              func(Datagram)
-	refused, oversize int64
+	open                    map[flowKey]*flow
+	swept                   time.Time
+	emit                    func(Datagram)
+	refused, oversize, gaps int64
 }
 
 func (t *flowTable) add(d *Datagram, s span) {
@@ -126,7 +126,7 @@ func (t *flowTable) consume(f *flow, s segment) {
 		t.emit(d)
 	})
 	if len(fresh.data) < fresh.wire {
-		f.framer.reset()
+		t.lose(f)
 	}
 }
 
@@ -137,9 +137,16 @@ func (t *flowTable) drain(f *flow) {
 	}
 }
 
-// skipGap gives up the missing bytes, and with them the message that they were part of.
-func (t *flowTable) skipGap(f *flow) {
+// lose gives up the message that some missing bytes were part of.
+func (t *flowTable) lose(f *flow) {
+	if f.framer.sawSIP {
+		t.gaps++
+	}
 	f.framer.reset()
+}
+
+func (t *flowTable) skipGap(f *flow) {
+	t.lose(f)
 	f.next, f.gapSince = f.early[0].seq, f.last.Time
 	t.drain(f)
 }
