@@ -62,10 +62,10 @@ type analyzer struct {
 	bySSRC     map[uint32][]*stream
 	candidates candidates
 
-	began, swept                 time.Duration
-	sinceSweep                   int
-	unfollowedRTP, unfollowedSIP int64
-	hep, cutRTP                  int64
+	began, swept                   time.Duration
+	sinceSweep                     int
+	unfollowedRTP, unfollowedSIP   int64
+	hep, cutRTP, cutSIP, reversals int64
 }
 
 // Run reads a capture to its end, and passes each call to emit.
@@ -113,6 +113,7 @@ func (a *analyzer) take(d *capture.Datagram) {
 	case len(p) >= rtpHeaderBytes && p[0]>>6 == 2:
 		a.takeRTP(d, now)
 	case capture.IsSIP(p):
+		a.cutSIP += countIf(len(p) < d.Length)
 		a.takeSIP(d, now)
 	case bytes.HasPrefix(p, []byte("HEP3")):
 		a.hep++
@@ -195,6 +196,8 @@ func (a *analyzer) warnings() (warnings []string) {
 	add(a.unfollowedSIP > 0, "%d SIP messages were skipped: more than %d calls were open at once"+split, a.unfollowedSIP, maxOpenCalls)
 	add(a.candidates.crowded, "more than %d flows that look like RTP began at once, so streams may be missing"+split, maxCandidates)
 	add(a.cutRTP > 0, "the snap length cut %d datagrams before the end of an RTP header; capture with -s 0", a.cutRTP)
+	add(a.cutSIP > 0, "the snap length cut %d SIP messages, so calls and codecs may be missing; capture with -s 0", a.cutSIP)
+	add(a.reversals > 0, "time leaps back in %d streams, which are listed in parts; if files were joined out of order, sort them with reordercap", a.reversals)
 	add(a.totals.Streams == 0, "the capture has no RTP")
 	add(a.totals.Streams == 0 && a.hep > 0, "%d of its packets are HEP, which carries copies of signalling and reports, but no audio", a.hep)
 	return warnings

@@ -23,8 +23,14 @@ type call struct {
 	// fromStart says that the capture has the first INVITE.
 	fromStart bool
 	invite    uint64 // the CSeq of the latest attempt
+	branch    string // of its first sighting. A proxy's forks have others.
 	status    int
 	reason    string
+	// refused says that the attempt has failed, and not just one fork of it.
+	refused bool
+	// answerTag is that of the first answer, and forked says that another party answered too.
+	answerTag string
+	forked    bool
 	hungUp    bool
 	// answered and ended count only once status and hungUp say so.
 	answered, ended time.Duration
@@ -44,21 +50,26 @@ func (c *call) hasSIP() bool { return c.id != "" }
 
 func (c *call) isAnswered() bool { return c.status >= 200 && c.status < 300 }
 
-func (c *call) hasEnded() bool { return c.hungUp || c.status >= 300 }
+func (c *call) hasEnded() bool { return c.hungUp || c.refused }
 
 // follow notes how the call is set up and ended.
 func (c *call) follow(m *message, now time.Duration) {
 	c.last = now
 	switch {
 	case m.method == "BYE" && !c.hungUp:
-		c.hungUp, c.ended = true, now
-	case m.method != "INVITE" || c.isAnswered():
+		// Where two forks answer, the second is hung up while the call goes on.
+		if !c.isAnswered() || !c.forked || m.fromTag == c.answerTag || m.toTag == c.answerTag {
+			c.hungUp, c.ended = true, now
+		}
+	case m.method != "INVITE":
+	case c.isAnswered():
+		c.forked = c.forked || m.status/100 == 2 && m.toTag != c.answerTag && m.fromTag != c.answerTag
 	case m.startsCall() && m.sequence > c.invite: // again, with credentials or after a redirect
-		c.invite, c.status, c.reason = m.sequence, 0, ""
+		c.invite, c.branch, c.status, c.reason, c.refused = m.sequence, m.branch, 0, "", false
 	case m.status >= 200 && m.status < 300:
-		c.status, c.reason, c.answered = m.status, m.reason, now
-	case m.status >= 300 && c.fromStart && m.sequence >= c.invite:
-		c.status, c.reason = m.status, m.reason
+		c.status, c.reason, c.refused, c.answered, c.answerTag = m.status, m.reason, false, now, m.toTag
+	case m.status >= 300 && c.fromStart && m.sequence >= c.invite && !c.refused:
+		c.status, c.reason, c.refused = m.status, m.reason, m.branch == c.branch
 	}
 }
 

@@ -10,6 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pion/rtcp"
+	"github.com/pion/rtp"
+
 	"github.com/xrprobe/xrprobe/internal/capture"
 )
 
@@ -59,6 +62,31 @@ func TestStreamsFindTheirCalls(t *testing.T) {
 			s.rtp(flow{alice, bob, 1, 0, 200, nil})
 			s.reinvite(2*time.Second, "A", sdpOf(alice), sdpOf(bob))
 		}, []string{"A 200 0 0"}},
+		"the same ports and SSRC after a BYE that the capture missed": {func(s *scene) {
+			s.invite(0, "A", sdpOf(alice), sdpOf(bob))
+			s.rtp(flow{alice, bob, 1, 0, 50, nil})
+			s.invite(3*time.Second, "B", sdpOf(alice), sdpOf(bob))
+			s.rtp(flow{alice, bob, 1, 3 * time.Second, 60, nil})
+		}, []string{"A 50 0 0", "B 60 0 0"}},
+		"sent elsewhere for a while": {func(s *scene) {
+			s.invite(0, "A", sdpOf(alice), sdpOf(bob))
+			s.rtp(flow{alice, bob, 1, 0, 300, outsideOf(100, 210)})
+			s.reinvite(1990*ms, "A", sdpOf(alice), sdpOf(relay))
+			s.rtp(flow{alice, relay, 1, 0, 210, outsideOf(0, 100)})
+		}, []string{"A 100 0 0", "A 110 0 0", "A 90 0 0"}},
+		"sent to a recorder too": {func(s *scene) {
+			s.invite(0, "A", sdpOf(alice), sdpOf(bob))
+			s.rtp(flow{alice, bob, 1, ms, 300, outsideOf(150, 200)})
+			s.rtp(flow{alice, relay, 1, 0, 300, outsideOf(0, 100)})
+		}, []string{"A 300 50 0", "A 200 0 0"}},
+		"NAT gives RTP another port, but not RTCP": {func(s *scene) {
+			s.invite(0, "A", sdpOf(alice), sdpOf(bob))
+			s.rtp(flow{alice, bob, 1, 0, 100, nil})
+			s.rtp(flow{outside, bob, 1, 0, 400, outsideOf(0, 100)})
+			for i := 25; i < 400; i += 50 {
+				s.rtcp(time.Duration(i)*frame, alice, bob, &rtcp.SenderReport{SSRC: 1, PacketCount: uint32(i)})
+			}
+		}, []string{"A 100 0 0", "A 300 0 0"}},
 		"without SIP, the same stream an hour later": {func(s *scene) {
 			s.rtp(flow{alice, bob, 1, 0, 50, nil})
 			s.rtp(flow{alice, bob, 1, time.Hour, 60, nil})
@@ -173,4 +201,34 @@ func FuzzAnalyze(f *testing.F) {
 			t.Errorf("%d entries outlive their calls", left)
 		}
 	})
+}
+
+// outsideOf sends all packets but those from first up to end.
+func outsideOf(first, end int) func(int, *rtp.Packet) int {
+	return func(i int, _ *rtp.Packet) int { return int(countIf(i < first || i >= end)) }
+}
+
+func TestForks(t *testing.T) {
+	const invite, via = "INVITE sip:bob@b SIP/2.0", "\r\nVia: SIP/2.0/UDP h;branch="
+	for name, build := range map[string]func(*scene){
+		"one is busy while another rings": func(s *scene) {
+			s.sip(ms, "A", invite+via+"fork, SIP/2.0/UDP h;branch=caller", "1 INVITE", "", sdpOf(alice))
+			s.sip(2*ms, "A", "SIP/2.0 486 Busy Here"+via+"fork"+via+"caller", "1 INVITE", ";tag=c", "")
+		},
+		"a second answers, and is hung up": func(s *scene) {
+			s.sip(10100*ms, "A", "SIP/2.0 200 OK"+via+"caller", "1 INVITE", ";tag=c", sdpOf(relay))
+			s.sip(10200*ms, "A", "BYE sip:c@c SIP/2.0", "2 BYE", ";tag=c", "")
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := &scene{}
+			s.sip(0, "A", invite+via+"caller", "1 INVITE", "", sdpOf(alice))
+			build(s)
+			s.sip(10*time.Second, "A", "SIP/2.0 200 OK"+via+"caller", "1 INVITE", ";tag=b", sdpOf(bob))
+			s.bye(30*time.Second, "A")
+			if calls, _ := analyzeWith(t, Options{}, s.file()); len(calls) != 1 || calls[0].Status != 200 || calls[0].Duration != 20*time.Second {
+				t.Errorf("%+v", calls)
+			}
+		})
+	}
 }

@@ -45,10 +45,12 @@ type copyFilter struct {
 	recent    [64]sighting // by sequence number
 }
 
-func (f *copyFilter) isCopy(p *packet) bool {
+func (f *copyFilter) isCopy(p *packet, seen *ledger) bool {
 	first := &f.recent[int(p.seq())%len(f.recent)]
 	switch {
 	case first.samePacket(p) && first.point != p.point:
+	// Captures that were merged have clocks of their own, which may be seconds apart.
+	case first.times > 0 && first.point != p.point && first.seq != p.seq() && seen.covers(p.seq()) && seen.saw(p.seq()):
 	case first.alike(p):
 		// A packet that the network duplicated is seen twice as often.
 		if first.times++; (first.times-1)%f.sightings == 0 {

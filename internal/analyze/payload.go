@@ -17,7 +17,7 @@ type payloadUse struct {
 	packets int64
 }
 
-func (u *payloadUse) isG711() bool { return u.codec == sdpxr.PCMU || u.codec == sdpxr.PCMA }
+func (u payloadUse) isG711() bool { return u.codec == sdpxr.PCMU || u.codec == sdpxr.PCMA }
 
 // payloads follows what a stream carries, and how much of it can be read.
 type payloads struct {
@@ -111,6 +111,16 @@ func hasTag(p *packet, step uint32) bool {
 
 // mostly reports whether n packets are too many for the rest to stand for the stream.
 func (t *payloads) mostly(n int64) bool { return 10*n > t.all }
+
+// otherCodecs counts the packets of audio that is known not to be G.711.
+func (t *payloads) otherCodecs() (n int64) {
+	for _, u := range t.types {
+		if u.codec == 0 && u.Name != "" && !strings.EqualFold(u.Name, sdpxr.ComfortNoise.String()) {
+			n += u.packets
+		}
+	}
+	return n
+}
 
 // main returns the most used payload type, with events and comfort noise as a last resort.
 func (t *payloads) main() (best payloadUse) {

@@ -82,7 +82,7 @@ func (s *stream) sending(c *control) {
 		r.early = parseControl(bytes.Clone(c.data), c.at)
 	}
 	for _, report := range c.reports {
-		if report.IsSender && report.SSRC == s.key.ssrc && s.receiver != nil {
+		if report.IsSender && report.SSRC == s.key.ssrc && s.receiver != nil && s.successor == nil {
 			const inFlight = 10
 			if sent := int64(report.Packets); r.reader == nil && sent > 0 && sent <= s.progress().Expected+inFlight {
 				r.fromStart = true

@@ -71,6 +71,10 @@ func (s *stream) record(stats *media.Stats) record.Stream {
 		stats.Metrics.SignalDBm0, stats.Metrics.NoiseDBm0 = voipmetrics.Optional[float64]{}, voipmetrics.Optional[float64]{}
 		r.Audio = record.Audio{}
 	}
+	g711 := stats.G711 && !s.payloads.mostly(s.payloads.otherCodecs())
+	if stats.G711 = g711 && !s.timing.faulty(); !stats.G711 {
+		r.Audio = record.Audio{}
+	}
 
 	// Each end's echo times the way from the capture point to it and back. Only both make a round trip.
 	receiver, sender := s.peer(), s.opposite().peer()
@@ -87,9 +91,10 @@ func (s *stream) record(stats *media.Stats) record.Stream {
 	}
 	r.Claimed = quality.Outbound(&receiver, sending)
 	withoutGuesses(&r.Quality, stats.G711)
-	withoutGuesses(&r.Claimed, stats.G711)
+	withoutGuesses(&r.Claimed, g711)
 	r.Claimed.JitterMs, r.Claimed.JitterMaxMs = atClockRate(r.Claimed.JitterMs, main.ClockRateHz), atClockRate(r.Claimed.JitterMaxMs, main.ClockRateHz)
 	r.Findings = s.findings(&r, &receiver)
+	s.timing.withhold(&r)
 	return r
 }
 

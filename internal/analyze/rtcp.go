@@ -78,7 +78,15 @@ func (s *stream) reads(c *control) bool {
 
 // streamAlong returns the stream of an SSRC that runs beside RTCP between two
 // addresses. A relay keeps the SSRC, so the addresses must pick the leg.
-func (a *analyzer) streamAlong(from, to netip.AddrPort, ssrc uint32) (best *stream) {
+func (a *analyzer) streamAlong(from, to netip.AddrPort, ssrc uint32) *stream {
+	s := a.legAlong(from, to, ssrc)
+	for s != nil && s.successor != nil && s.successor.to == s.to {
+		s = s.successor // its RTCP need not have moved with it
+	}
+	return s
+}
+
+func (a *analyzer) legAlong(from, to netip.AddrPort, ssrc uint32) (best *stream) {
 	if s := a.streams[keyOf(from, to, ssrc)]; s != nil {
 		return s
 	}

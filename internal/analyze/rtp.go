@@ -23,7 +23,7 @@ const (
 	// maxLegs is how many streams of one SSRC are tried for RTCP from unexpected ports.
 	maxLegs = 16
 	// timeReversal is how far back time must jump to mean that another capture was appended.
-	timeReversal = 10 * time.Second
+	timeReversal = 2 * time.Second
 )
 
 // streamKey holds no pointers, so that it hashes fast.
@@ -75,7 +75,7 @@ func (a *analyzer) takeRTP(d *capture.Datagram, now time.Duration) {
 	}
 	key := keyOf(d.From, d.To, binary.BigEndian.Uint32(p.data[8:]))
 	if s := a.streams[key]; s != nil {
-		if a.continues(s, now) {
+		if a.continues(s, now) && !s.returns(&p) {
 			s.add(&p)
 			return
 		}
@@ -97,6 +97,9 @@ func (a *analyzer) takeRTP(d *capture.Datagram, now time.Duration) {
 	s := &stream{key: key, from: d.From, to: d.To, origin: held[0].at, config: a.options.Receiver, described: a.descriptions}
 	s.join(c)
 	s.reports.fromStart = c.fromStart || held[0].marker() || s.origin-a.began > time.Second
+	for _, o := range a.bySSRC[key.ssrc] {
+		s.succeed(o, &held[0])
+	}
 	a.streams[key] = s
 	enlist(a.bySSRC, key.ssrc, s, maxLegs)
 	for i := range held {
@@ -107,25 +110,33 @@ func (a *analyzer) takeRTP(d *capture.Datagram, now time.Duration) {
 // continues reports whether a packet belongs to the stream that had its
 // addresses and SSRC. Test tools use the same ones for call after call.
 func (a *analyzer) continues(s *stream, now time.Duration) bool {
-	if idle := now - s.last; idle < -timeReversal || idle > afterEnd && s.call.over(now) {
+	idle := now - s.last
+	if idle < -timeReversal {
+		a.reversals++
 		return false
 	}
-	if s.described == a.descriptions || s.call.hasSIP() && !s.call.hasEnded() {
+	if idle > afterEnd && s.call.over(now) {
+		return false
+	}
+	open := s.call.hasSIP() && !s.call.hasEnded()
+	if s.described == a.descriptions || open && idle < time.Second {
 		return true
 	}
 	s.described = a.descriptions
 	c := a.callOf(s.from, s.to, s.key.ssrc, now)
 	switch {
 	case c == nil || c == s.call || c.hasEnded():
+	case open: // the capture may have missed its BYE
+		return !c.fromStart || c.started < s.last || c.port(s.from) == nil || c.port(s.to) == nil
 	case s.call.hasSIP():
 		// On a port that calls share, the other call has a stream of its own.
 		return slices.ContainsFunc(c.streams, func(o *stream) bool { return o.to == s.to }) || c.started < s.call.ended ||
-			c.port(s.from) == nil && now-s.last < time.Second
+			c.port(s.from) == nil && idle < time.Second
 	case !c.fromStart: // a re-INVITE of a call that began before the capture
 		s.call.streams = slices.DeleteFunc(s.call.streams, func(o *stream) bool { return o == s })
 		s.join(c)
 	default:
-		return now-s.last < time.Second
+		return idle < time.Second
 	}
 	return true
 }
@@ -134,7 +145,9 @@ func (a *analyzer) continues(s *stream, now time.Duration) bool {
 func proven(held []packet, c *call, from, to netip.AddrPort) bool {
 	steps := 0
 	for i := 1; i < len(held); i++ {
-		if step := held[i].seq() - held[i-1].seq(); step > 0 && step <= maxStep {
+		// DNS has its flags where RTP has its number, and goes back and forth between a few.
+		fresh := !slices.ContainsFunc(held[:i], func(p packet) bool { return p.seq() == held[i].seq() })
+		if fresh && held[i].seq()-held[i-1].seq() <= maxStep {
 			steps++
 		}
 	}

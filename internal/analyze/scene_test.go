@@ -130,8 +130,27 @@ func heard(packets int, lost uint32) *rtcp.ReceiverReport {
 	return &rtcp.ReceiverReport{SSRC: 2, Reports: []rtcp.ReceptionReport{{SSRC: 1, TotalLost: lost, LastSequenceNumber: uint32(firstSeq + packets - 1)}}}
 }
 
-func (s *scene) file() []byte {
+func (s *scene) sort() {
 	slices.SortStableFunc(s.datagrams, func(a, b capture.Datagram) int { return a.Time.Compare(b.Time) })
+}
+
+// taken returns the only stream of the datagrams as they stand, unsorted and with their Points.
+func (s *scene) taken(t testing.TB) record.Stream {
+	t.Helper()
+	var streams []record.Stream
+	a := newAnalyzer(Options{}, func(c Call) { streams = append(streams, c.Streams...) })
+	for _, d := range s.datagrams {
+		d.Length = len(d.Payload)
+		a.take(&d)
+	}
+	if a.finishCalls(func(*call) bool { return true }); len(streams) != 1 {
+		t.Fatalf("%d streams, want 1", len(streams))
+	}
+	return streams[0]
+}
+
+func (s *scene) file() []byte {
+	s.sort()
 	var file bytes.Buffer
 	w := capture.NewWriter(&file)
 	for _, d := range s.datagrams {

@@ -21,6 +21,7 @@ type message struct {
 	sequence         uint64
 	callID, from, to string
 	fromTag, toTag   string
+	branch           string // of the first Via
 	body             []byte
 }
 
@@ -74,6 +75,9 @@ func (m *message) readHeader(name, value []byte) {
 		m.from, m.fromTag = parseParty(value)
 	case is("To", "t"):
 		m.to, m.toTag = parseParty(value)
+	case is("Via", "v") && m.branch == "":
+		first, _, _ := bytes.Cut(value, []byte(","))
+		m.branch = parameter(first, "branch")
 	case bytes.EqualFold(name, []byte("CSeq")):
 		if words := bytes.Fields(value); len(words) == 2 {
 			m.sequence, _ = strconv.ParseUint(string(words[0]), 10, 32)
@@ -87,17 +91,22 @@ func field(value []byte) string {
 	return string(value[:min(len(value), maxFieldBytes)])
 }
 
+func parameter(list []byte, name string) string {
+	for item := range bytes.SplitSeq(list, []byte(";")) {
+		if key, value, _ := bytes.Cut(item, []byte("=")); bytes.EqualFold(bytes.TrimSpace(key), []byte(name)) {
+			return field(value)
+		}
+	}
+	return ""
+}
+
 // parseParty returns the URI of a From or To header, without parameters or password, and its tag.
 func parseParty(value []byte) (uri, tag string) {
 	address, parameters, _ := bytes.Cut(value, []byte(";"))
 	if open := bytes.LastIndexByte(value, '<'); open >= 0 {
 		address, parameters, _ = bytes.Cut(value[open+1:], []byte(">"))
 	}
-	for parameter := range bytes.SplitSeq(parameters, []byte(";")) {
-		if name, value, _ := bytes.Cut(parameter, []byte("=")); bytes.EqualFold(bytes.TrimSpace(name), []byte("tag")) {
-			tag = field(value)
-		}
-	}
+	tag = parameter(parameters, "tag")
 	user, host, hasUser := bytes.Cut(address, []byte("@"))
 	if !hasUser {
 		address, _, _ = bytes.Cut(address, []byte(";"))
@@ -140,7 +149,7 @@ func (a *analyzer) takeSIP(d *capture.Datagram, now time.Duration) {
 			return
 		}
 		c = a.openCall(now)
-		c.id, c.from, c.to, c.fromStart = m.callID, m.from, m.to, m.startsCall()
+		c.id, c.from, c.to, c.branch, c.fromStart = m.callID, m.from, m.to, m.branch, m.startsCall()
 		a.byCallID[c.id] = c
 	}
 	c.follow(&m, now)

@@ -24,6 +24,11 @@ type stream struct {
 	receiver *media.Receiver // nil during the opening
 	paused   bool
 
+	// successor carries the numbering on between other addresses, from movedSeq.
+	successor         *stream
+	movedSeq, lastSeq uint16
+
+	timing   timing
 	payloads payloads
 	copies   copyFilter
 	ledger   ledger
@@ -36,7 +41,10 @@ func (s *stream) join(c *call) {
 }
 
 func (s *stream) add(p *packet) {
-	s.last, s.call.last = p.at, p.at
+	s.last, s.call.last, s.lastSeq = p.at, p.at, p.seq()
+	if s.successor != nil && int16(p.seq()-s.movedSeq) >= 0 {
+		s.successor = nil // it was only a second recipient
+	}
 	if s.receiver != nil {
 		s.measure(p)
 	} else if s.opening = append(s.opening, p.kept()); len(s.opening) == openingPackets {
@@ -60,10 +68,11 @@ func (s *stream) start() {
 }
 
 func (s *stream) measure(p *packet) {
-	if s.copies.isCopy(p) {
+	if s.copies.isCopy(p, &s.ledger) {
 		return
 	}
 	s.ledger.add(p.seq())
+	s.timing.note(p)
 	opaque := s.payloads.note(p, s.use(p.payloadType()))
 	s.receiver.SetOpaque(opaque)
 	data := p.data

@@ -189,3 +189,62 @@ func TestAnOutageAtTheEndShowsInSenderReports(t *testing.T) {
 	s.rtcp(10*time.Second-ms, alice, bob, &rtcp.SenderReport{SSRC: 1, PacketCount: 500})
 	equal(t, "counts", counts(streamsOf(t, s.file(), 1)[0]), "call 500 200 0")
 }
+
+func TestDNSFromOnePortIsNoStream(t *testing.T) {
+	s := &scene{}
+	for i := range 50 { // no data, and no such name, in turn
+		s.send(time.Duration(i)*frame, bob, alice, []byte{0x80, byte(i), 0x81, 0x80 + 3*byte(i%2), 0, 1, 0, 0, 0, 1, 0, 0, 60: 0})
+	}
+	streamsOf(t, s.file(), 0)
+}
+
+func TestAStreamThatIsPartlyG729HasNoScore(t *testing.T) {
+	s := newCall()
+	s.rtp(flow{alice, bob, 1, 0, 500, func(i int, p *rtp.Packet) int {
+		if i >= 300 {
+			p.PayloadType, p.Payload = 18, p.Payload[:20]
+		}
+		return 1
+	}})
+	got := streamsOf(t, s.file(), 1)[0]
+	equal(t, "loss, score and speech", show(got.Quality.LossPct, got.Quality.MOSLQ, got.Audio.SpeechPct), "0 - -")
+	if finding(got, "codec_mixed") == "" {
+		t.Errorf("findings are %v", got.Findings)
+	}
+}
+
+func TestMergedCapturesWhoseClocksDiffer(t *testing.T) {
+	s := &scene{}
+	s.rtp(flow{alice, bob, 1, 0, 500, nil})
+	s.rtp(flow{alice, bob, 1, 3 * time.Second, 500, losing(25)})
+	for i := 500; i < len(s.datagrams); i++ {
+		s.datagrams[i].Point = 1
+	}
+	s.sort()
+	equal(t, "counts", counts(s.taken(t)), "- 500 0 0")
+}
+
+func TestFaultyTimesGiveNoFigures(t *testing.T) {
+	for name, c := range map[string]struct {
+		at   func(time.Duration) time.Duration
+		want string // loss, jitter, discards and MOS
+	}{
+		"none":           {func(time.Duration) time.Duration { return 0 }, "- - - -"},
+		"whole seconds":  {func(at time.Duration) time.Duration { return at.Truncate(time.Second) }, "- - - -"},
+		"from text2pcap": {func(at time.Duration) time.Duration { return at / frame * time.Microsecond }, "- - - -"},
+		"a step back":    {func(at time.Duration) time.Duration { return at - at/(5*time.Second)*500*ms }, "4 - - -"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newCall()
+			s.rtp(flow{alice, bob, 1, 0, 500, losing(25)})
+			for i, d := range s.datagrams {
+				s.datagrams[i].Time = epoch.Add(c.at(d.Time.Sub(epoch)))
+			}
+			got := s.taken(t)
+			equal(t, "figures", show(got.Quality.LossPct, got.Quality.JitterMs, got.Quality.DiscardPct, got.Quality.MOSLQ), c.want)
+			if got.Packets != 480 || finding(got, "capture_time") == "" {
+				t.Errorf("%d packets, findings %v", got.Packets, got.Findings)
+			}
+		})
+	}
+}
