@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"net/netip"
@@ -56,11 +57,14 @@ var asTheCommand = Options{Receiver: media.ReceiverConfig{Timeline: true}}
 
 func TestMemoryFollowsTheOpenCalls(t *testing.T) {
 	const calls, sampleEvery = 1200, 100
-	r, w := io.Pipe()
-	go func() { w.CloseWithError(writeTrunk(w, calls, 100, 10)) }()
+	// A writer that ran meanwhile would add its garbage to the heap.
+	var file bytes.Buffer
+	if err := writeTrunk(&file, calls, 100, 10); err != nil {
+		t.Fatal(err)
+	}
 	var heaps []uint64
 	finished := 0
-	totals, err := Run(r, asTheCommand, func(Call) {
+	totals, err := Run(&file, asTheCommand, func(Call) {
 		if finished++; finished%sampleEvery == 0 {
 			var stats runtime.MemStats
 			runtime.GC()

@@ -65,13 +65,15 @@ func TestAStarvedAnalyzerClaimsNothingOfWhatItMissed(t *testing.T) {
 func TestListeningAllocatesNothing(t *testing.T) {
 	a := &Analyzer{queue: newBatch(), wake: make(chan struct{}, 1)}
 	f := media.Frame{Samples: make([]int16, 20*ms)}
-	if n := testing.AllocsPerRun(1, func() {
-		for range 150 { // through to overflow
+	// The mean of many runs is rounded down, which leaves out the runtime's own allocations.
+	if n := testing.AllocsPerRun(100, func() {
+		*a.queue = batch{frames: a.queue.frames[:0], samples: a.queue.samples[:0]}
+		for range 250 { // through to overflow
 			a.Sent(f)
 			a.Heard(f)
 		}
-	}); n != 0 {
-		t.Errorf("%v allocations", n)
+	}); n != 0 || !a.queue.overflowed {
+		t.Errorf("%v allocations, overflow %v", n, a.queue.overflowed)
 	}
 }
 
