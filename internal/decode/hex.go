@@ -23,6 +23,7 @@ var (
 
 // parseHex reads a dump with an offset on each line, or else plain hex.
 func parseHex(text string) ([]byte, error) {
+	text = strings.ReplaceAll(text, "\u00a0", " ") // as a web page or a mail keeps a dump's columns
 	lines := strings.Split(text, "\n")
 	// tcpdump and Wireshark put a summary above the dump.
 	if first := slices.IndexFunc(lines, startsDump); first >= 0 && !slices.ContainsFunc(lines[:first], isPlainHex) {

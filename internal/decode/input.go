@@ -29,7 +29,11 @@ func Read(r io.Reader) (datagram []byte, skipped int, err error) {
 		return nil, 0, fmt.Errorf("the input is over %s: give one RTCP packet", textfile.Size(maxInput))
 	}
 	if _, _, binary := locate(data); !binary {
-		if text, err := textfile.Read(bytes.NewReader(data), 2*maxInput); err == nil {
+		text, err := textfile.Read(bytes.NewReader(data), 2*maxInput)
+		if err != nil && startsDump(string(data[:min(len(data), 16)])) {
+			text, err = data, nil // its text column is in some code page
+		}
+		if err == nil {
 			if data, err = parseHex(string(text)); err != nil {
 				return nil, 0, err
 			}
