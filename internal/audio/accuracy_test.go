@@ -38,7 +38,9 @@ func BenchmarkAccuracy(b *testing.B) {
 		{name: "probe", probe: true, relay: relay{loss: 0.05, fill: repeatPitch, sox: "gsm"}},
 		{name: "probe with echo", probe: true, relay: relay{loss: 0.05, fill: repeatPitch, echoLossDB: 1}},
 		{name: "recording", recorded: true, relay: relay{loss: 0.05, fill: repeatPitch}},
+		{name: "recording, GSM, no loss", recorded: true, relay: relay{sox: "gsm"}},
 		{name: "recording, GSM", recorded: true, relay: relay{loss: 0.05, fill: repeatPitch, sox: "gsm"}},
+		{name: "recording, GSM, 15%", recorded: true, relay: relay{loss: 0.15, fill: repeatPitch, sox: "gsm"}},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			worst := worstErrors{}

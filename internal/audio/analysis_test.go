@@ -261,6 +261,13 @@ func TestRecordedSpeech(t *testing.T) {
 	t.Run("clean", func(t *testing.T) { relay{sent: talk, delay: 777}.check(t) })
 	t.Run("concealed", func(t *testing.T) { relay{sent: talk, loss: 0.05, fill: repeatPitch, delay: 400}.check(t) })
 	t.Run("GSM", func(t *testing.T) { relay{sent: talk, sox: "gsm", loss: 0.05, fill: fillSilence}.check(t) })
+	t.Run("GSM and concealment", func(t *testing.T) {
+		relay{sent: talk, seconds: 20, sox: "gsm", loss: 0.1, fill: repeatPitch, delay: 400}.check(t)
+	})
+	t.Run("GSM alone", func(t *testing.T) {
+		got, _ := relay{sent: talk, seconds: 60, sox: "gsm"}.measure(t)
+		near(t, "dropouts", got.DropoutPct, 0, 0.2) // GSM itself mangles the odd consonant
+	})
 	t.Run("announcing an echo test", func(t *testing.T) { relay{before: talk[:5300*ms], delay: 400}.check(t) })
 	t.Run("an IVR", func(t *testing.T) { wantNothing(t, relay{plays: talk}) })
 	t.Run("one talker at both ends", func(t *testing.T) { wantNothing(t, relay{sent: talk, plays: talk[30*rate:]}) })

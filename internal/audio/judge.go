@@ -43,7 +43,9 @@ type slice struct {
 
 	speech, absent, broken bool
 	// evidence runs from -1, surely intact, to 1, surely harmed.
-	evidence       float64
+	evidence float64
+	// repeats is positive where a frame that starts here sounds like concealment.
+	repeats        float64
 	judged, harmed bool
 }
 
@@ -157,10 +159,14 @@ func (j *judge) mark(all []slice, frame, hop int) {
 	best := make([]float64, len(all)+frame+1)
 	starts := make([]bool, len(all))
 	for i := range slices.Backward(all) {
-		covered := best[i+frame] - frameCost
+		covered := -frameCost
 		for _, s := range all[i:min(i+frame, len(all))] {
 			covered += s.evidence
 		}
+		if all[i].repeats > 0 {
+			covered = max(covered, 0) + all[i].repeats
+		}
+		covered += best[i+frame]
 		starts[i], best[i] = covered > best[i+1], max(covered, best[i+1])
 	}
 	left := j.carried

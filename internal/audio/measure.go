@@ -19,6 +19,9 @@ func (f *follower) measure(w *window, finder *echoFinder) {
 	frame := f.frameSlices()
 	f.judge.learn(all, f.path[:])
 	f.judge.weigh(all)
+	if f.tally.lossy() {
+		f.findRepeats(w, all, frame)
+	}
 	f.judge.mark(all, frame, w.hop*slicesPerCell)
 
 	f.tally.frame = frame

@@ -133,6 +133,9 @@ func (t *tally) counts() counts {
 	return total
 }
 
+// lossy reports whether there have been more dropouts than a codec alone can feign: two, and 0.5%.
+func (t *tally) lossy() bool { return t.total.runs >= 2 && 200*t.total.harmed() >= t.total.judged }
+
 func (t *tally) gainDB() float64 { return decibels(t.heard / t.original) }
 
 func (t *tally) result(path record.AudioPath) Result {
