@@ -224,6 +224,14 @@ func TestMergedCapturesWhoseClocksDiffer(t *testing.T) {
 	equal(t, "counts", counts(s.taken(t)), "- 500 0 0")
 }
 
+func TestOnePacketOutOfTimeOrderSpoilsNothing(t *testing.T) {
+	s := newCall()
+	s.rtp(flow{alice, bob, 1, 0, 500, nil})
+	s.datagrams[100], s.datagrams[101] = s.datagrams[101], s.datagrams[100]
+	got := s.taken(t).Quality
+	equal(t, "loss and discards", show(got.LossPct, got.DiscardPct), "0 0")
+}
+
 func TestFaultyTimesGiveNoFigures(t *testing.T) {
 	for name, c := range map[string]struct {
 		at   func(time.Duration) time.Duration

@@ -32,7 +32,8 @@ func (t *timing) note(p *packet) {
 
 func (t *timing) absent() bool { return t.bunched > max(t.packets/2, maxStep) }
 
-func (t *timing) faulty() bool { return t.backward > 0 || t.absent() }
+// faulty lets the odd packet pass, which a stalled processor hands over late.
+func (t *timing) faulty() bool { return t.backward > 3+t.packets/1000 || t.absent() }
 
 // withhold removes what faulty times spoil beside the buffer's figures, and says why.
 func (t *timing) withhold(r *record.Stream) {
