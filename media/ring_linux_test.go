@@ -27,36 +27,10 @@ func TestOutboxSendsEachDatagramOnItsOwnSocket(t *testing.T) {
 			e := NewEngine(EngineConfig{DSCP: 46})
 			l := newLoop(e.origin, e.backEnd)
 			l.ring = r
-			var legs []*Leg
-			for _, ip := range []string{"127.0.0.1", "::1", "127.0.0.1", "::1", "127.0.0.1"} {
-				p, err := e.openPort(netip.MustParseAddr(ip))
-				if err != nil {
-					testenv.Missing(t, "no loopback address %s: %v", ip, err)
-				}
-				defer p.rtp.close()
-				defer p.rtcp.close()
-				legs = append(legs, &Leg{port: p, loop: l})
-			}
-			// Enough rounds to wrap both queues. Port 0 is refused, for another Leg each time.
-			const rounds = 60
+			legs := legsOn(t, e, l, "127.0.0.1", "::1", "127.0.0.1", "::1", "127.0.0.1")
+			const rounds = 60 // enough to wrap both queues
 			for n := range rounds {
-				for i, leg := range legs {
-					d := datagram{Packet{Data: []byte{byte(n), byte(i)}, TOS: leg.port.tos | uint8(n%3)}, nextPort(leg.port.local)}
-					if i == n%len(legs) {
-						d.peer = netip.AddrPortFrom(d.peer.Addr(), 0)
-					}
-					l.outbox.add(leg, leg.port.rtp, &d, 0)
-				}
-				l.outbox.flush(l)
-				for i, leg := range legs {
-					if i == n%len(legs) {
-						continue
-					}
-					got := awaitDatagram(t, leg.port.rtcp, l.batch)
-					if !bytes.Equal(got.Data, []byte{byte(n), byte(i)}) || got.peer != leg.port.local || got.TOS != 46<<2|uint8(n%3) {
-						t.Fatalf("round %d, socket %d: got %+v", n, i, got)
-					}
-				}
+				sendRound(t, l, legs, n)
 			}
 			for _, leg := range legs {
 				if h := leg.health; h.SendErrors != rounds/int64(len(legs)) || h.SocketDrops != 0 || h.Frames() != rounds {
@@ -64,6 +38,41 @@ func TestOutboxSendsEachDatagramOnItsOwnSocket(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func legsOn(t *testing.T, e *Engine, l *loop, ips ...string) (legs []*Leg) {
+	for _, ip := range ips {
+		p, err := e.openPort(netip.MustParseAddr(ip))
+		if err != nil {
+			testenv.Missing(t, "no loopback address %s: %v", ip, err)
+		}
+		t.Cleanup(p.rtp.close)
+		t.Cleanup(p.rtcp.close)
+		legs = append(legs, &Leg{port: p, loop: l})
+	}
+	return legs
+}
+
+// sendRound has each Leg send to its own RTCP port, save one, whose port 0 is refused.
+func sendRound(t *testing.T, l *loop, legs []*Leg, n int) {
+	refused := n % len(legs)
+	for i, leg := range legs {
+		d := datagram{Packet{Data: []byte{byte(n), byte(i)}, TOS: leg.port.tos | uint8(n%3)}, nextPort(leg.port.local)}
+		if i == refused {
+			d.peer = netip.AddrPortFrom(d.peer.Addr(), 0)
+		}
+		l.outbox.add(leg, leg.port.rtp, &d, 0)
+	}
+	l.outbox.flush(l)
+	for i, leg := range legs {
+		if i == refused {
+			continue
+		}
+		got := awaitDatagram(t, leg.port.rtcp, l.batch)
+		if !bytes.Equal(got.Data, []byte{byte(n), byte(i)}) || got.peer != leg.port.local || got.TOS != 46<<2|uint8(n%3) {
+			t.Fatalf("round %d, socket %d: got %+v", n, i, got)
+		}
 	}
 }
 
