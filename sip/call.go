@@ -53,7 +53,7 @@ type Call struct {
 	dialling       *dialling // until our INVITE has its final response
 	incoming       *Incoming // until the peer's INVITE is done with
 	unacked        *unacked  // our response that waits for ACK or PRACK
-	leaving        bool      // our BYE has no final response yet
+	leaving        bool      // our BYE is due, or has no final response yet
 	crossed        bool      // and the peer's BYE came meanwhile
 	timer          sessionTimer
 

@@ -12,7 +12,9 @@ type unacked struct {
 	cseq    uint32
 	rseq    uint32 // 0 for a final response
 	offered bool   // it carried our offer, so the answer comes with the confirmation
-	then    func() // may be nil
+	first   bool   // it is the 200 that sets up the call
+	then    func() // runs on confirmation; may be nil
+	over    func() // runs when the repeats stop, for whatever reason; may be nil
 	alarm   alarm
 }
 
@@ -43,10 +45,12 @@ func (c *Call) repeat(req *message, wire []byte, u *unacked) {
 }
 
 func (c *Call) stopRepeating() {
-	if c.unacked != nil {
-		c.unacked.alarm.stop()
+	if u := c.unacked; u != nil {
+		u.alarm.stop()
 		c.unacked = nil
-		c.release()
+		if c.release(); u.over != nil {
+			u.over()
+		}
 	}
 }
 

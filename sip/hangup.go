@@ -9,7 +9,7 @@ import (
 // Hangup ends the call. It sends BYE even if ctx has ended, and waits for the
 // response until ctx ends or, if ctx has no deadline, for 8 s. An error means
 // that the peer was gone or had forgotten the call. On a call that has ended
-// it does nothing.
+// it does nothing. While our 200 waits for its ACK, so does the BYE.
 func (c *Call) Hangup(ctx context.Context) error {
 	ctx, cancel := farewell(ctx)
 	defer cancel()
@@ -51,22 +51,41 @@ func (c *Call) hangUp(cause error, done func(error)) {
 	case c.incoming != nil && !c.incoming.final:
 		c.incoming.refuse(refusal(480, ""), cause)
 		done(nil)
-	default:
-		x := c.request("BYE")
-		x.onFinal = func(res *message, err error) {
-			// After a repeat, 481 means that the first BYE worked and its 200 was lost.
-			if c.crossed || res != nil && res.status == 481 && res.at.Sub(x.began) >= t1 {
-				err = nil
+	case c.unacked != nil && c.unacked.first: // BYE must wait for the ACK (RFC 3261 15)
+		c.leaving = true
+		c.end(cause, false, time.Now())
+		c.unacked.over = func() {
+			if c.crossed {
+				c.left(nil, done)
+			} else {
+				c.bye(done).start()
 			}
-			c.leaving = false
-			c.release()
-			done(err)
 		}
+	default:
+		x := c.bye(done)
 		c.leaving = true
 		c.stopRepeating()
 		c.end(cause, false, time.Now())
 		x.start()
 	}
+}
+
+func (c *Call) bye(done func(error)) *exchange {
+	x := c.request("BYE")
+	x.onFinal = func(res *message, err error) {
+		// After a repeat, 481 means that the first BYE worked and its 200 was lost.
+		if c.crossed || res != nil && res.status == 481 && res.at.Sub(x.began) >= t1 {
+			err = nil
+		}
+		c.left(err, done)
+	}
+	return x
+}
+
+func (c *Call) left(err error, done func(error)) {
+	c.leaving = false
+	c.release()
+	done(err)
 }
 
 // end tells the owner, once, that the call is over.

@@ -168,5 +168,8 @@ func (in *Incoming) EarlyMedia(ctx context.Context) error { return in.step(ctx, 
 
 // Answer sends 200 and waits for the ACK, for 32 s at most. When it returns
 // nil the call is established, the Session has both descriptions, and media may
-// start. After an error, or if ctx ends first, the call is over.
+// start. After an error the call is over.
+//
+// If ctx ends first, the 200 is still repeated, and BYE follows its ACK. Answer
+// waits up to 4 s for that. If ctx has ended already, the caller gets 480.
 func (in *Incoming) Answer(ctx context.Context) error { return in.step(ctx, 200) }

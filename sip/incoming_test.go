@@ -6,6 +6,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/xrprobe/xrprobe/internal/sippeer"
 )
 
 var (
@@ -166,6 +168,66 @@ func TestIncoming(t *testing.T) {
 		w.agent.OnCall(func(*Incoming) { panic("in the session") })
 		w.peer.Dialog("probe", agentAddr).Send("INVITE", "v=a")
 		w.peer.Expect("500")
+	})
+}
+
+func TestStoppedBeforeTheACK(t *testing.T) {
+	// stopped ends the context of Answer once the 200 is out.
+	stopped := func(w *world) (taking, *sippeer.Dialog, *sippeer.Message) {
+		ctx, stop := context.WithCancel(w.Context())
+		defer stop()
+		t := w.take(func(in *Incoming, _ context.Context) error { return in.Answer(ctx) })
+		d := w.peer.Dialog("probe", agentAddr)
+		d.Send("INVITE", "v=a")
+		return t, d, w.peer.Expect("200")
+	}
+	simulate(t, "the 200 goes on, and BYE follows the ACK", func(w *world) {
+		t, d, ok := stopped(w)
+		w.peer.ExpectNext("200")
+		w.peer.ExpectNext("200")
+		d.Ack(ok)
+		bye := w.peer.ExpectNext("BYE")
+		synctest.Wait()
+		equal(w, len(t.result), 0)
+		w.peer.Reply(bye, "200 OK")
+		wantError(w, <-t.result, Canceled)
+		equal(w, time.Since(ok.At), 1500*time.Millisecond)
+		w.leavesNothing(w.agent)
+	})
+	simulate(t, "without an ACK, Answer returns in 4 s and BYE waits for the timeout", func(w *world) {
+		t, _, ok := stopped(w)
+		wantError(w, <-t.result, Canceled)
+		equal(w, time.Since(ok.At), 4*time.Second)
+		equal(w, w.peer.Expect("BYE").At.Sub(ok.At), transactionTimeout)
+		w.leavesNothing(w.agent)
+	})
+	simulate(t, "the caller's BYE makes ours needless", func(w *world) {
+		t, d, ok := stopped(w)
+		synctest.Wait()
+		d.Join(ok)
+		d.Send("BYE")
+		w.peer.ExpectNext("200").Has("BYE")
+		wantError(w, <-t.result, Canceled)
+		equal(w, time.Since(ok.At), 0)
+		equal(w, w.peer.Next(time.Minute), nil)
+		w.leavesNothing(w.agent)
+	})
+	simulate(t, "closing the agent ends the wait", func(w *world) {
+		t, _, ok := stopped(w)
+		synctest.Wait()
+		w.must(w.agent.Close())
+		wantError(w, <-t.result, Canceled)
+		equal(w, time.Since(ok.At), 0)
+		equal(w, w.peer.Next(time.Minute), nil)
+	})
+	simulate(t, "a call that is stopped in early media is not answered", func(w *world) {
+		ctx, stop := context.WithCancel(w.Context())
+		stop()
+		t := w.take(early, func(in *Incoming, _ context.Context) error { return in.Answer(ctx) })
+		w.peer.Dialog("probe", agentAddr).Send("INVITE", "v=a")
+		w.peer.Expect("183")
+		w.peer.Expect("480")
+		wantError(w, <-t.result, Canceled)
 	})
 }
 

@@ -28,6 +28,7 @@ func (c *Call) receive(req *message) {
 		c.crossed = true
 		c.note(false, "BYE", req.at)
 		c.reply(req, replyOK)
+		c.stopRepeating()
 	case c.ended || req.toTag == "":
 		a.sendReply(req, outsideCall(req))
 	case c.heardRequest && req.cseq < c.remoteSequence && req.method != "BYE":

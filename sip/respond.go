@@ -11,36 +11,49 @@ import (
 	gosip "github.com/emiago/sipgo/sip"
 )
 
+// ackGrace is how long an Answer that is given up waits for the ACK and for the
+// outcome of its BYE: time for four transmissions of the 200.
+const ackGrace = 8 * t1
+
 // step sends a response, and waits for whatever confirms it.
 func (in *Incoming) step(ctx context.Context, status int) (err error) {
 	c := in.call
-	confirmed := make(chan struct{})
+	var confirmed bool // belongs to the serial
+	wake := make(chan struct{})
 	c.run(func() {
 		if err = in.undecided(); err == nil && (c.session == nil || c.unacked != nil) {
 			err = errors.New("call Accept first, and then Ring, EarlyMedia and Answer one at a time")
 		}
-		if err == nil {
-			in.respond(status, func() { close(confirmed) })
+		if err == nil && ctx.Err() == nil {
+			in.respond(status, func() {
+				confirmed = true
+				close(wake)
+			})
 		}
 	})
 	if err != nil {
 		return err
 	}
 	select {
-	case <-confirmed:
+	case <-wake:
 		return nil
 	case <-c.done:
 	case <-ctx.Done():
-		c.run(func() {
-			c.hangUp(failure(Canceled, ctx.Err(), "the call was given up before the caller confirmed it"), nil)
-		})
 	}
-	select {
-	case <-confirmed:
-		return nil // and ended just after
-	default:
-		return cmp.Or[error](c.Err(), failure(Canceled, nil, "the call was hung up before the caller confirmed it"))
+	left := make(chan struct{})
+	c.run(func() {
+		if !confirmed {
+			c.hangUp(failure(Canceled, ctx.Err(), "the call was given up before the caller confirmed it"), func(error) { close(left) })
+			err = cmp.Or[error](c.Err(), failure(Canceled, nil, "the call was hung up before the caller confirmed it"))
+		}
+	})
+	if err != nil {
+		select {
+		case <-left:
+		case <-time.After(ackGrace):
+		}
 	}
+	return err
 }
 
 func (in *Incoming) respond(status int, confirmed func()) {
@@ -56,7 +69,7 @@ func (in *Incoming) respond(status int, confirmed func()) {
 	case status != 180:
 		r.body = in.description
 	}
-	u := &unacked{cseq: req.cseq, offered: in.offering, then: confirmed}
+	u := &unacked{cseq: req.cseq, offered: in.offering, first: status == 200, then: confirmed}
 	if status == 200 {
 		r.headers = append(r.headers, c.timerRequested(req)...)
 		in.conclude(r)
