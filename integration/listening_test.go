@@ -80,6 +80,22 @@ func TestSafeToLeaveListening(t *testing.T) {
 		s.Until("the ports to close", func() bool { return openSockets(s.t, a.Process) == idle })
 		s.calling(a)
 	})
+	scripted(t, "so does one that vanishes after comfort noise, with no RTCP", func(s *script) {
+		a := s.Answer("--listen", "127.0.0.1:5062", "--media-timeout", "3s")
+		idle, d := openSockets(s.t, a.Process), s.peer.Dialog("probe", a.Addr)
+		d.Send("INVITE", strings.Replace(s.phone.SDP(1), " 101\r", " 13 101\r", 1))
+		s.peer.Expect("180")
+		ok := s.peer.Expect("200")
+		d.Ack(ok)
+		s.phone.Play(ok.Media(), 25, nil)
+		s.phone.Send(ok.Media(), 13, []byte{60})
+		s.peer.Reply(s.peer.Expect("OPTIONS"), "408 Request Timeout")
+		s.peer.Reply(s.peer.Expect("BYE"), "408 Request Timeout")
+		call := a.WaitCalls(1)[0]
+		wantOutcome(s.t, call, record.Dropped, "did not confirm the call")
+		lab.Within(s.Lab, "inbound.lost", call.Inbound.Lost, 0, 0)
+		s.Until("the ports to close", func() bool { return openSockets(s.t, a.Process) == idle })
+	})
 	scripted(t, "silence suppression does not trip the media timeout", func(s *script) {
 		c := s.calling(s.Answer("--listen", "127.0.0.1:5062", "--media-timeout", "3s"))
 		s.hears(s.phone, 1)

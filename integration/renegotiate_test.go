@@ -15,7 +15,8 @@ func TestMidCallChanges(t *testing.T) {
 		c := s.called([]string{"--media-timeout", "2s"})
 		s.phone.Play(c.media, 50, nil)
 		held := c.reinvite(s.phone.SDP(2, "a=inactive")).Has("a=inactive").At
-		s.peer.Quiet(3 * time.Second)
+		s.peer.Reply(s.peer.Expect("OPTIONS"), "200 OK")
+		s.peer.Reply(s.peer.Expect("OPTIONS"), "200 OK")
 		if heard := s.phone.Heard(); heard[len(heard)-1].At.Sub(held) > 2*time.Second {
 			s.t.Error("audio went on during the hold")
 		}
@@ -26,7 +27,7 @@ func TestMidCallChanges(t *testing.T) {
 		s.hears(s.phone, before+10)
 		call := c.hangUp()
 		s.wantInbound(call, 100, 0)
-		lab.Within(s.Lab, "media.hold_s", &call.Media.HoldS, 2.9, 10)
+		lab.Within(s.Lab, "media.hold_s", &call.Media.HoldS, 3.9, 10)
 	})
 	scripted(t, "a new codec by UPDATE, after a refused one", func(s *script) {
 		c := s.called(nil)

@@ -104,7 +104,9 @@ func TestHoldIsNeitherLossNorSilence(t *testing.T) {
 			a.sdp.SetDirection(direction)
 			a.call(b)
 			time.Sleep(40 * time.Second)
-			wantNear(t, "silent", b.Silent(), 0, 2*round)
+			if silent, excused := b.Silent(); excused != (direction == sdpxr.Inactive) || !excused && silent > 2*round {
+				t.Errorf("%v: silent for %v, excused %v", direction, silent, excused)
+			}
 		}
 		r := hangUp(a, b)
 		wantAll(t, &r[0], &r[1])

@@ -70,14 +70,14 @@ func (l *Leg) Report() Report {
 }
 
 // Silent returns how long the peer has given no sign of life, by RTP or RTCP.
-// It is 0 where the peer has a reason: on hold, or in a pause that it announced
-// while it has no RTCP to show that it is still there.
-func (l *Leg) Silent() time.Duration {
+// excused says that a live peer may have a reason: it is on hold, or in a pause
+// that it announced while it has no RTCP to show that it is still there.
+func (l *Leg) Silent() (d time.Duration, excused bool) {
 	now := l.lock()
 	defer l.unlock()
-	s := l.receiver.current
-	if l.phase != started || l.hold.held || s != nil && s.quiet && l.rtcpHeard == 0 {
-		return 0
+	if l.phase != started {
+		return 0, false
 	}
-	return now - max(l.startedAt, l.hold.since, l.rtcpHeard, l.receiver.tally.last)
+	s := l.receiver.current
+	return now - max(l.startedAt, l.hold.since, l.rtcpHeard, l.receiver.tally.last), l.hold.held || s != nil && s.quiet && l.rtcpHeard == 0
 }

@@ -73,6 +73,7 @@ var nextSteps = map[int]string{
 	410: "the number is no longer in use; check the target",
 	415: "the peer does not take this kind of body",
 	480: "the user is not registered or not taking calls; check that the far end is online",
+	481: "the peer does not know the call; look at its log for a restart or a timeout",
 	484: "the number is incomplete; check its prefix and length",
 	486: "the far end is busy; try again later",
 	488: "no codec or encryption in common; check that the peer allows G.711, and whether it wants SRTP",

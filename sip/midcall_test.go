@@ -72,6 +72,43 @@ func TestRenegotiation(t *testing.T) {
 	})
 }
 
+func TestPing(t *testing.T) {
+	ping := func(ctx context.Context, c *Call) chan error {
+		result := make(chan error, 1)
+		go func() { result <- c.Ping(ctx) }()
+		return result
+	}
+	simulate(t, "a refusal shows that the call lives", func(w *world) {
+		call, _, ok := w.taken()
+		for _, status := range []string{"200 OK", "401 Unauthorized", "405 No", "501 No"} {
+			result := ping(w.Context(), call)
+			w.peer.Reply(w.peer.Expect("OPTIONS").Has(ok.Header("Call-ID"), "tag=peer", "tag="+ok.Tag("To")), status)
+			w.must(<-result)
+		}
+	})
+	for status, kind := range map[string]Kind{"481 Gone": Rejected, "408 Timeout": Rejected, "100 Trying": Timeout} {
+		simulate(t, status+" and no more shows that it does not", func(w *world) {
+			call, _ := w.placed()
+			result := ping(w.Context(), call)
+			w.peer.Reply(w.peer.Expect("OPTIONS"), status)
+			wantError(w, <-result, kind, peerAddr)
+		})
+	}
+	simulate(t, "it stops with its context, and spares a call that has ended", func(w *world) {
+		call, d := w.placed()
+		ctx, cancel := context.WithCancel(w.Context())
+		result := ping(ctx, call)
+		w.peer.Expect("OPTIONS")
+		cancel()
+		wantError(w, <-result, Canceled)
+		d.Send("BYE")
+		w.peer.Expect("200")
+		w.must(call.Ping(w.Context()))
+		equal(w, w.peer.Next(time.Minute), nil)
+		w.leavesNothing(w.agent)
+	})
+}
+
 func TestSessionTimer(t *testing.T) {
 	const weRefresh = "Session-Expires: 90;refresher=uac"
 	simulate(t, "422 raises the interval", func(w *world) {

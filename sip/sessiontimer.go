@@ -170,7 +170,7 @@ func (c *Call) refreshed(x *exchange, res *message) {
 func (c *Call) refreshFailed(res *message, err error) {
 	t := &c.timer
 	switch {
-	case res == nil || res.status == 408 || res.status == 481: // RFC 4028 10
+	case meansGone(res): // RFC 4028 10
 		if c.dialog.flow.usable() {
 			c.hangUp(failure(SessionExpired, err, "the session could not be refreshed: %v", err), nil)
 		} else {

@@ -26,6 +26,7 @@ type watch struct {
 
 	mu      sync.Mutex
 	ended   bool
+	asking  bool
 	timer   *time.Timer
 	release func() bool
 }
@@ -47,23 +48,44 @@ func (c *Call) talk(ctx context.Context, length, mediaTimeout time.Duration, don
 }
 
 func (w *watch) check() {
-	left, silent := time.Until(w.deadline), w.call.leg.Silent()
-	switch {
-	case silent >= w.mediaTimeout:
-		w.end(func() ending {
-			w.call.hangUp()
-			return ending{record.Dropped, fmt.Sprintf("nothing came from the peer for %v, so we hung up: "+
-				"it has gone, or a NAT or firewall on the way has closed", w.mediaTimeout)}
-		})
+	left := time.Until(w.deadline)
+	silent, excused := w.call.leg.Silent()
+	switch overdue := silent >= w.mediaTimeout; {
+	case overdue && !excused:
+		w.drop(fmt.Sprintf("nothing came from the peer for %v, so we hung up: "+
+			"it has gone, or a NAT or firewall on the way has closed", w.mediaTimeout))
 	case left <= 0:
 		w.end(w.call.hangUp)
 	default:
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		if !w.ended {
-			w.timer.Reset(min(left, w.mediaTimeout-silent))
+		if w.ended {
+			return
 		}
+		if overdue && !w.asking {
+			w.asking = true
+			go w.ask()
+		}
+		w.timer.Reset(min(left, w.mediaTimeout-silent%w.mediaTimeout))
 	}
+}
+
+// ask finds out by SIP whether a peer that has a reason to be silent is still there.
+func (w *watch) ask() {
+	err := w.call.dialog.Ping(context.Background())
+	if silent, _ := w.call.leg.Silent(); err != nil && silent >= w.mediaTimeout {
+		w.drop(fmt.Sprintf("nothing came from the peer for %v of hold or silence, and it did not confirm the call, so we hung up: %v", w.mediaTimeout, err))
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.asking = false
+}
+
+func (w *watch) drop(failure string) {
+	w.end(func() ending {
+		w.call.hangUp()
+		return ending{record.Dropped, failure}
+	})
 }
 
 // end lets only the first cause act.

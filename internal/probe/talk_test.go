@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -53,4 +54,19 @@ func TestAByeThatIsNotConfirmed(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestACallerThatVanishesWithAnExcuse(t *testing.T) {
+	t.Parallel()
+	peer, phone := sippeer.Listen(t, "127.0.0.1:0"), sippeer.NewPhone(t, "127.0.0.1:0")
+	target, records := serve(t, Options{}, Answer{MediaTimeout: 100 * time.Millisecond})
+	d := peer.Dialog("probe", strings.TrimPrefix(target, "probe@"))
+	d.Send("INVITE", phone.SDP(1, "a=inactive"))
+	peer.Expect("180")
+	d.Ack(peer.Expect("200"))
+	for _, status := range []string{"200 OK", "501 Not Implemented", "481 No Such Call"} {
+		peer.Reply(peer.Expect("OPTIONS"), status)
+	}
+	peer.Reply(peer.Expect("BYE"), "481 No Such Call")
+	wantFailure(t, <-records, record.Dropped, "hold", "OPTIONS with 481")
 }

@@ -54,23 +54,37 @@ func (p Packet) HasXR() bool {
 	return false
 }
 
-// NewPhone opens the two ports, which the test's end closes.
+// NewPhone opens the two ports, which the test's end closes. Port 0 is any free pair.
 func NewPhone(t testing.TB, addr string) *Phone {
 	t.Helper()
-	p := &Phone{t: t, addr: netip.MustParseAddrPort(addr), Seq: 1000}
+	p := &Phone{t: t, Seq: 1000}
+	err := p.open(netip.MustParseAddrPort(addr))
+	for tries := 0; err != nil && strings.HasSuffix(addr, ":0") && tries < 50; tries++ {
+		err = p.open(netip.MustParseAddrPort(addr))
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
 	p.SSRC = 0x5eed0000 | uint32(p.addr.Port())
-	p.rtp, p.rtcp = p.listen(p.addr, &p.heard), p.listen(next(p.addr), &p.reports)
+	p.collect(p.rtp, &p.heard)
+	p.collect(p.rtcp, &p.reports)
 	return p
+}
+
+func (p *Phone) open(addr netip.AddrPort) (err error) {
+	if p.rtp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr)); err != nil {
+		return err
+	}
+	p.addr = netip.MustParseAddrPort(p.rtp.LocalAddr().String())
+	if p.rtcp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(next(p.addr))); err != nil {
+		_ = p.rtp.Close() // never used
+	}
+	return err
 }
 
 func next(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr(), a.Port()+1) }
 
-func (p *Phone) listen(addr netip.AddrPort, into *[]Packet) *net.UDPConn {
-	p.t.Helper()
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr))
-	if err != nil {
-		p.t.Fatal(err)
-	}
+func (p *Phone) collect(conn *net.UDPConn, into *[]Packet) {
 	p.t.Cleanup(func() { _ = conn.Close() })
 	go func() {
 		for buf := make([]byte, 2048); ; {
@@ -83,7 +97,6 @@ func (p *Phone) listen(addr netip.AddrPort, into *[]Packet) *net.UDPConn {
 			p.mu.Unlock()
 		}
 	}()
-	return conn
 }
 
 // SDP describes the phone, with its payload type, telephone-event, and more lines.
