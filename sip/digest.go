@@ -128,6 +128,9 @@ func (a *authenticator) reuse() authenticator {
 	return next
 }
 
+// onlyReused reports whether the request was signed, and with old nonces alone.
+func (a *authenticator) onlyReused() bool { return len(a.challenges) > 0 && a.rounds == 0 }
+
 // headers returns the answers to all challenges so far.
 func (a *authenticator) headers(r *request) (headers []gosip.Header) {
 	for i := range a.challenges {

@@ -11,7 +11,7 @@ import (
 func (r *Registration) refresh() { r.attempt(2) }
 
 // attempt may start over, at once, for as many corrections as the registrar
-// asks for: a longer lifetime, or the address that it sees.
+// asks for: a longer lifetime, a new nonce, or the address that it sees.
 func (r *Registration) attempt(corrections int) {
 	if r.stopped {
 		return
@@ -47,7 +47,11 @@ func (r *Registration) attempt(corrections int) {
 			}
 		case corrections > 0 && res != nil && res.status == 423 && r.lengthen(res):
 			r.attempt(corrections - 1)
+		case corrections > 0 && res != nil && res.status == 403 && x.auth.onlyReused():
+			r.auth.challenges = nil // some registrars refuse an old nonce, in place of challenging anew
+			r.attempt(corrections - 1)
 		default:
+			r.auth.challenges = nil
 			r.failed(err)
 		}
 	}
