@@ -45,7 +45,8 @@ type dialling struct {
 	offeredAt netip.Addr
 	answer    []byte // the last that the Session took
 	forks     map[string]*fork
-	canceled  bool // CANCEL was sent
+	updated   *fork // whose UPDATE has replaced that answer, or nil
+	canceled  bool  // CANCEL was sent
 	patience  alarm
 	settled   chan struct{} // closed when Dial may return
 }
@@ -138,13 +139,13 @@ func (d *dialling) prepare(x *exchange) ([]gosip.Header, error) {
 			i.Started = time.Now()
 		}
 	})
-	return append(c.capabilities(x.flow), c.timer.requestHeaders("")...), nil
+	return append(c.capabilities(x.flow, supportedHeader), c.timer.requestHeaders("")...), nil
 }
 
 // capabilities returns the headers of each message that sets up or refreshes the call.
-func (c *Call) capabilities(f flow) []gosip.Header {
+func (c *Call) capabilities(f flow, supported gosip.Header) []gosip.Header {
 	contact := c.agent.contact(f, c.dialog.credentials.user, c.dialog.secure)
-	return []gosip.Header{gosip.NewHeader("Contact", contact), allowHeader, supportedHeader}
+	return []gosip.Header{gosip.NewHeader("Contact", contact), allowHeader, supported}
 }
 
 func (d *dialling) final(res *message, err error) {
@@ -201,14 +202,14 @@ func (d *dialling) answered(res *message) {
 	c.agent.watch(c, flow{}, c.dialog.flow)
 	c.timer.peerUpdates = res.lists("allow", "UPDATE")
 
-	answer := res.description()
-	if f := d.forks[res.toTag]; answer == nil && f != nil {
+	answer, f := res.description(), d.forks[res.toTag]
+	if answer == nil && f != nil {
 		answer = f.answer
 	}
 	if answer == nil {
 		answer = d.answer
 	}
-	if err := d.deliver(answer); err != nil {
+	if err := d.deliver(f, answer); err != nil {
 		c.hangUp(err, nil)
 	} else {
 		c.timerAgreed(res)

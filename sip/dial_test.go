@@ -111,6 +111,21 @@ func TestDial(t *testing.T) {
 		w.must(at.wait())
 		equal(w, w.session.String(), "offer, answered v=early, answer v=updated")
 	})
+	simulate(t, "after an early UPDATE, the SDP in the 200 answers nothing", func(w *world) {
+		for _, sdp := range []string{"v=early", "v=updated"} {
+			w.session = &recorder{}
+			at := w.dial()
+			invite := w.peer.Expect("INVITE")
+			w.peer.Reply(invite, "183 Progress", "v=early")
+			w.peer.DialogOf(invite).Send("UPDATE", "v=updated")
+			w.peer.Expect("200")
+			w.peer.Reply(invite, "180 Ringing", sdp)
+			w.peer.Reply(invite, "200 OK", sdp)
+			w.peer.Expect("ACK")
+			w.must(at.wait())
+			equal(w, w.session.String(), "offer, answered v=early, answer v=updated")
+		}
+	})
 	simulate(t, "the fork that answers brings back its own early SDP", func(w *world) {
 		at := w.dial()
 		invite := w.peer.Expect("INVITE")
@@ -200,6 +215,19 @@ func TestRedirect(t *testing.T) {
 		at := w.dial()
 		w.peer.Reply(w.peer.Expect("INVITE"), "302 Moved", "Contact: <sip:200@192.0.2.3>")
 		wantError(w, at.wait(), Rejected, "redirects to sip:200@192.0.2.3")
+	})
+	simulate(t, "one that cannot be followed does not ask for following", func(w *world) {
+		at := w.dial(follow)
+		w.peer.Reply(w.peer.Expect("INVITE"), "302 Moved", "Contact: <tel:+15550100>")
+		if wantError(w, at.wait(), Rejected, "redirects to tel:+15550100"); strings.Contains(at.err.Error(), "follow") {
+			w.Error(at.err)
+		}
+	})
+	simulate(t, "followed to the server in maddr", func(w *world) {
+		other := w.newPeer("192.0.2.3:5060")
+		w.dial(follow)
+		w.peer.Reply(w.peer.Expect("INVITE"), "302 Moved", "Contact: <sip:200@carrier.test;maddr=192.0.2.3>")
+		other.Expect("INVITE").Has("INVITE sip:200@carrier.test;maddr=192.0.2.3 SIP")
 	})
 	simulate(t, "followed to the best contact", func(w *world) {
 		other, at := w.newPeer("192.0.2.3:5060"), w.dial(follow)

@@ -73,7 +73,7 @@ func (a *Agent) path(d *dialog, next string) (flow, []hop) {
 	}
 	// A connection that still stands is the one way known to pass NATs and
 	// certificate checks.
-	ip, _ := netip.ParseAddr(uri.host)
+	ip, _ := netip.ParseAddr(uri.server())
 	if d.flow.stream != nil && d.flow.usable() && (!ip.IsValid() || ip == d.flow.addr.Addr() || len(d.route) > 0) {
 		return d.flow, nil
 	}
@@ -121,6 +121,7 @@ func (s *serial) within(d *dialog, sequence *uint32, method string) *exchange {
 	r, next := d.newRequest(method)
 	x := &exchange{serial: s, request: r, ctx: s.agent.ctx, sequence: sequence, auth: authenticator{credentials: d.credentials}}
 	x.flow, x.hops = s.agent.path(d, next)
+	x.fallback = d.flow
 	x.onFinal = func(*message, error) {}
 	return x
 }
@@ -130,9 +131,7 @@ func (s *serial) within(d *dialog, sequence *uint32, method string) *exchange {
 func (s *serial) acknowledge(d *dialog, res *message, headers []gosip.Header) {
 	x := s.within(d, nil, "ACK")
 	if !x.flow.usable() && x.connect() != nil {
-		if x.flow = d.flow; !x.flow.usable() {
-			return
-		}
+		return
 	}
 	x.cseq, x.headers = res.cseq, headers
 	x.branch = gosip.RFC3261BranchMagicCookie + strconv.FormatUint(s.agent.hash(res.cseq, res.fromTag, res.toTag), 36)

@@ -12,6 +12,7 @@ import (
 var (
 	allowHeader     = gosip.NewHeader("Allow", "INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO, NOTIFY")
 	supportedHeader = gosip.NewHeader("Supported", "100rel, timer")
+	timerHeader     = gosip.NewHeader("Supported", "timer") // for a refresh, whose responses get no PRACK
 	acceptHeader    = gosip.NewHeader("Accept", sdpType)
 )
 

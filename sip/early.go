@@ -46,7 +46,7 @@ func (d *dialling) provisional(res *message) {
 	}
 	if answer := res.description(); answer != nil {
 		f.answer = answer
-		_ = d.deliver(answer) // only the final answer decides the call
+		_ = d.deliver(f, answer) // only the final answer decides the call
 	}
 }
 
@@ -59,13 +59,15 @@ func (d *dialling) prack(res *message) {
 	x.start()
 }
 
-func (d *dialling) deliver(answer []byte) error {
-	if answer != nil && bytes.Equal(answer, d.answer) {
+// deliver gives the Session a fork's answer. Once the fork has made an offer of
+// its own, the SDP in its responses answers nothing (RFC 3261 13.2.1).
+func (d *dialling) deliver(from *fork, answer []byte) error {
+	if answer != nil && bytes.Equal(answer, d.answer) || from != nil && from == d.updated {
 		return nil
 	}
 	err := d.call.takeAnswer(answer)
 	if err == nil {
-		d.answer = answer
+		d.answer, d.updated = answer, nil
 	}
 	return err
 }

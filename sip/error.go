@@ -89,7 +89,7 @@ var nextSteps = map[int]string{
 func errRejected(res *message) *Error {
 	step := cmp.Or(nextSteps[res.status], "look at the peer's log for the reason")
 	if res.status/100 == 3 {
-		step = fmt.Sprintf("it redirects to %s; call that, or turn on following redirects",
+		step = fmt.Sprintf("it redirects to %s; try that address",
 			cmp.Or(printable(parseAddress(res.first("contact")).uri), "no address"))
 	}
 	return errResponse(Rejected, res, step)

@@ -23,6 +23,7 @@ type exchange struct {
 	sequence *uint32 // the owner's last CSeq
 	hops     []hop   // still to try
 	flow     flow
+	fallback flow // for when no hop takes a connection; may be zero
 
 	// prepare, if set, returns the headers that depend on the flow, and may set
 	// the body. It is called before each transaction.
@@ -95,6 +96,9 @@ func (x *exchange) connect() (err error) {
 			break
 		}
 		x.agent.markFailed(next)
+	}
+	if err != nil && x.fallback.usable() {
+		x.flow, err = x.fallback, nil
 	}
 	return err
 }

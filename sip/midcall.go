@@ -79,7 +79,7 @@ func (c *Call) renegotiate(req *message) {
 		c.reply(req, refused)
 		return
 	}
-	r := &reply{status: 200, headers: c.capabilities(req.flow)}
+	r := &reply{status: 200, headers: c.capabilities(req.flow, supportedHeader)}
 	var err error
 	if offer != nil {
 		r.body, err = c.makeAnswer(offer)
@@ -96,6 +96,8 @@ func (c *Call) renegotiate(req *message) {
 		r.headers = append(r.headers, c.timerRequested(req)...)
 	} else if c.incoming != nil && offer != nil {
 		c.incoming.description = nil // outdated, so the 200 must not repeat it
+	} else if c.dialling != nil && offer != nil {
+		c.dialling.updated = c.dialling.forks[req.fromTag]
 	}
 	if wire := c.reply(req, r); invite {
 		c.repeat(req, wire, &unacked{cseq: req.cseq, offered: offer == nil})

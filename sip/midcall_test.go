@@ -129,6 +129,10 @@ func TestSessionTimer(t *testing.T) {
 		w.peer.ExpectNext("ACK")
 		equal(w, w.session.String(), "offer, answered v=first, offer, answered v=second")
 	})
+	simulate(t, "a refresh invites no response that would need PRACK", func(w *world) {
+		w.placed(weRefresh)
+		w.peer.Expect("INVITE").Has("Supported: timer").Lacks("100rel")
+	})
 	simulate(t, "glare", func(w *world) {
 		_, d := w.placed(weRefresh)
 		ours := w.peer.Expect("INVITE")

@@ -34,9 +34,9 @@ type resolver struct {
 
 // resolve returns the hops for a URI that the policy allows, best first.
 func (a *Agent) resolve(ctx context.Context, uri Target, t Transport, allow Policy) ([]hop, error) {
-	addrs, err := a.dns.lookup(ctx, uri.host, uri.port, t)
+	addrs, err := a.dns.lookup(ctx, uri.server(), uri.port, t)
 	if err != nil {
-		return nil, failure(Unreachable, err, "cannot find the host %q (%v): check its spelling and this host's DNS, or use its IP address", uri.host, err)
+		return nil, failure(Unreachable, err, "cannot find the host %q (%v): check its spelling and this host's DNS, or use its IP address", uri.server(), err)
 	}
 	var hops []hop
 	for _, addr := range addrs {

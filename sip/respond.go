@@ -59,7 +59,7 @@ func (in *Incoming) step(ctx context.Context, status int) (err error) {
 func (in *Incoming) respond(status int, confirmed func()) {
 	c, req := in.call, in.invite
 	in.trying.stop()
-	r := &reply{status: status, headers: c.capabilities(req.flow)}
+	r := &reply{status: status, headers: c.capabilities(req.flow, supportedHeader)}
 	reliable := status == 200 || req.lists("require", "100rel")
 	switch {
 	case in.offering: // it goes in the first reliable response (RFC 3261 13.2.1)

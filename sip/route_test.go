@@ -14,6 +14,7 @@ func TestRoutes(t *testing.T) {
 	for name, c := range map[string]struct{ recordRoute, uri, route string }{
 		"loose":  {"<sip:192.0.2.9;lr;ftag=x>", "sip:peer@" + peerAddr, "<sip:192.0.2.9;lr;ftag=x>"},
 		"lr=on":  {"<sip:192.0.2.9;LR=on>", "sip:peer@" + peerAddr, "<sip:192.0.2.9;LR=on>"},
+		"maddr":  {"<sip:192.0.2.2;maddr=192.0.2.9;lr>", "sip:peer@" + peerAddr, "<sip:192.0.2.2;maddr=192.0.2.9;lr>"},
 		"strict": {"<sip:192.0.2.9>", "sip:192.0.2.9", "<sip:peer@" + peerAddr + ">"},
 	} {
 		simulate(t, name+" as caller", func(w *world) {
@@ -48,6 +49,12 @@ func TestRoutes(t *testing.T) {
 	})
 	simulate(t, "a callee's private Contact gives way to its source", func(w *world) {
 		w.placed("Contact: <sip:peer@10.1.1.1>")
+	})
+	simulate(t, "a Contact that takes no connection gives way to the first path", func(w *world) {
+		call, _ := w.placed("Contact: <sip:peer@192.0.2.3;transport=tcp>")
+		result := hangUp(call)
+		w.peer.Reply(w.peer.Expect("BYE"), "200 OK")
+		w.must(<-result)
 	})
 	simulate(t, "a caller behind NAT gets its BYE at the mapped port", func(w *world) {
 		call, _, _ := w.taken("Via: SIP/2.0/UDP 192.0.2.2:7000;branch=z9hG4bKn;rport", "Contact: <sip:peer@192.0.2.2:7000>")

@@ -22,7 +22,8 @@ type Session interface {
 	Answer(local netip.Addr, offer []byte) ([]byte, error)
 	// Answered gives the peer's answer to our last offer. Early media and forks
 	// can bring several answers to one offer, of which the latest holds; the same
-	// one is not given twice in a row. An error for a final answer ends the call.
+	// one is not given twice in a row. One fork may answer after another has made
+	// an offer by UPDATE. An error for a final answer ends the call.
 	Answered(answer []byte) error
 }
 

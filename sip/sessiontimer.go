@@ -129,7 +129,7 @@ func (c *Call) refreshSession() {
 		}
 	}
 	x.prepare = func(x *exchange) ([]gosip.Header, error) {
-		return append(c.capabilities(x.flow), t.requestHeaders(";refresher=uac")...), nil
+		return append(c.capabilities(x.flow, timerHeader), t.requestHeaders(";refresher=uac")...), nil
 	}
 	var patience alarm // after a provisional response, an INVITE has no timeout of its own
 	patience.set(&c.serial, transactionTimeout+t1, func() { x.abandon(errSilence(x.flow.hop, transactionTimeout, nil)) })

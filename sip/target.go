@@ -1,6 +1,7 @@
 package sip
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -175,6 +176,9 @@ func (t Target) User() string { return t.user }
 
 // Host returns the name or IP address, without brackets.
 func (t Target) Host() string { return t.host }
+
+// server returns the host that requests go to (RFC 3263 4).
+func (t Target) server() string { return cmp.Or(strings.Trim(param(t.params, "maddr"), "[]"), t.host) }
 
 // Transport returns the transport that the URI asks for. It is TLS for any
 // sips: URI, and UDP where the URI names none.

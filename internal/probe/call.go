@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/xrprobe/xrprobe/internal/audio"
 	"github.com/xrprobe/xrprobe/internal/record"
@@ -28,15 +29,20 @@ type Call struct {
 	unheeded atomic.Bool
 	recorder *recorder
 	id       atomic.Pointer[string]
+	// earlyHold is what the leg took for hold before the answer, and nil until then.
+	earlyHold atomic.Pointer[time.Duration]
 
 	mu         sync.Mutex
 	dialog     *sip.Call
 	leg        *media.Leg
 	advertised netip.AddrPort
 	negotiator *sdpxr.Negotiator
-	agreed     *agreed
-	over       bool
-	findings   []record.Finding
+	// unforked is the negotiator as it was before one fork's early UPDATE, for
+	// another fork that answers our INVITE after all.
+	unforked *sdpxr.Negotiator
+	agreed   *agreed
+	over     bool
+	findings []record.Finding
 }
 
 // ending is how a call ended, as far as signalling can tell.
@@ -73,6 +79,7 @@ func (c *Call) finish(end ending) record.Call {
 	if leg != nil {
 		measured.Report = leg.Close()
 	}
+	c.discountEarlyHold(&measured)
 	if c.analyzer != nil {
 		measured.audio = new(c.analyzer.Close())
 	}
@@ -87,8 +94,18 @@ func (c *Call) finish(end ending) record.Call {
 // Snapshot returns the Record of an answered call so far. It has no verdict.
 func (c *Call) Snapshot() record.Call {
 	measured := measurement{Report: c.leg.Report()}
+	c.discountEarlyHold(&measured)
 	if c.analyzer != nil {
 		measured.audio = new(c.analyzer.Snapshot())
 	}
 	return c.describe(&measured)
+}
+
+// discountEarlyHold keeps inactive early media from excusing a call without audio.
+func (c *Call) discountEarlyHold(m *measurement) {
+	if early := c.earlyHold.Load(); early != nil {
+		m.Hold = max(m.Hold-*early, 0)
+	} else {
+		m.Hold = 0
+	}
 }

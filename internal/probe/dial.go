@@ -69,6 +69,9 @@ func (c *Call) invite(ctx context.Context, d *Dial) error {
 		FollowRedirects: d.FollowRedirects, SessionExpires: d.SessionExpires, Ladder: d.Detail,
 	})
 	c.setDialog(dialog)
+	if e, ok := errors.AsType[*sip.Error](err); ok && !d.FollowRedirects && e.Status >= statusMultipleChoices && e.Status <= statusMovedTemporarily {
+		return fmt.Errorf("%w, or --follow-redirects", err)
+	}
 	return err
 }
 
@@ -106,8 +109,6 @@ func hint(e *sip.Error) string {
 		return " (--tls-ca, --tls-cert, --insecure)"
 	case e.Kind == sip.NoACK:
 		return " (--public-address)"
-	case e.Status/100 == 3:
-		return " (--follow-redirects)"
 	}
 	return ""
 }

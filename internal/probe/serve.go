@@ -17,6 +17,8 @@ import (
 )
 
 const (
+	statusMultipleChoices       = 300
+	statusMovedTemporarily      = 302
 	statusForbidden             = 403
 	statusRequestTimeout        = 408
 	statusNotAcceptable         = 488

@@ -45,6 +45,7 @@ func (s session) Offer(local netip.Addr) ([]byte, error) {
 	if err := s.open(local, netip.AddrPort{}); err != nil {
 		return nil, err
 	}
+	s.unforked = nil
 	return s.negotiator.Offer(), nil
 }
 
@@ -55,6 +56,9 @@ func (s session) Answer(local netip.Addr, offer []byte) ([]byte, error) {
 		if err := s.open(s.placeFor(local, offer)); err != nil {
 			return nil, err
 		}
+	}
+	if s.dialog == nil && s.unforked == nil { // still dialling
+		s.unforked = new(*s.negotiator)
 	}
 	answer, terms, err := s.negotiator.Answer(offer)
 	if err != nil {
@@ -68,6 +72,9 @@ func (s session) Answered(answer []byte) error {
 	defer s.mu.Unlock()
 	if s.over {
 		return errOver
+	}
+	if s.unforked != nil {
+		s.negotiator, s.unforked = s.unforked, nil
 	}
 	terms, err := s.negotiator.TakeAnswer(answer)
 	if err == nil {

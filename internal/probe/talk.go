@@ -35,6 +35,7 @@ type watch struct {
 // either end has hung up.
 func (c *Call) talk(ctx context.Context, length, mediaTimeout time.Duration, done func(ending)) {
 	c.endpoint.active.Add(1)
+	c.earlyHold.Store(new(c.leg.Report().Hold))
 	c.leg.Start()
 	if digits := c.profile.DTMF; digits != "" && !c.leg.SendDigits(digits) {
 		c.note("dtmf_not_sent", "No DTMF was sent, as the peer's SDP has no telephone-event. Set it to use RFC 4733 (RFC 2833) DTMF.")
