@@ -135,6 +135,7 @@ func TestTCP(t *testing.T) {
 		peer.Reply(invite, "200 OK", "v=a")
 		peer.Expect("ACK")
 		w.must(at.wait())
+		at.call.run(func() { w.agent.watch(at.call, at.call.dialog.flow, flow{}) }) // or it would connect again in 1 s
 		w.must(conn.Close())
 		at.call.run(func() { <-at.call.dialog.flow.stream.ctx.Done() })
 
