@@ -20,7 +20,7 @@ const (
 	statusMultipleChoices       = 300
 	statusMovedTemporarily      = 302
 	statusForbidden             = 403
-	statusRequestTimeout        = 408
+	statusNoSuchCall            = 481
 	statusNotAcceptable         = 488
 	statusUnavailable           = 503
 	statusNotAcceptableAnywhere = 606

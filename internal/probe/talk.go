@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/xrprobe/xrprobe/internal/record"
+	"github.com/xrprobe/xrprobe/media"
 	"github.com/xrprobe/xrprobe/sip"
 )
 
@@ -112,19 +113,23 @@ func (c *Call) hangUp() ending {
 	if err == nil {
 		return c.hungUp()
 	}
-	last := c.leg.Report()
-	wasUp := last.Inbound.Packets > 0 && last.Inbound.Last > began-stillFlowing || last.Peer.Bye && !peer.Bye
-	if !wasUp || !unanswered(err) {
+	if !upToTheEnd(new(c.leg.Report()), began, peer.Bye) || saysGone(err) {
 		return ending{record.Dropped, "the call was gone when we hung up: " + err.Error()}
 	}
-	c.note("bye_unanswered", "The call was up to its end, but our BYE got no response: %v.", err)
+	c.note("bye_unanswered", "The call was up to its end, but our BYE was not confirmed: %v.", err)
 	return c.hungUp()
 }
 
-// unanswered reports whether a request failed for want of the far end's response.
-func unanswered(err error) bool {
+// upToTheEnd reports whether the peer's media was alive when we began to hang up.
+func upToTheEnd(last *media.Report, began time.Duration, hadLeft bool) bool {
+	return last.Inbound.Packets > 0 && last.Inbound.Last > began-stillFlowing || last.Peer.Bye && !hadLeft
+}
+
+// saysGone reports whether the error of a BYE shows that the dialog had ended.
+// Silence, a challenge or a proxy's failure says nothing of that.
+func saysGone(err error) bool {
 	e, ok := errors.AsType[*sip.Error](err)
-	return ok && (e.Status == 0 && e.Kind != sip.Closed || e.Status == statusRequestTimeout)
+	return !ok || e.Kind == sip.Closed || e.Status == statusNoSuchCall
 }
 
 func (c *Call) hungUp() ending {

@@ -2,7 +2,6 @@ package probe
 
 import (
 	"context"
-	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -15,7 +14,6 @@ import (
 
 func TestAByeThatIsNotConfirmed(t *testing.T) {
 	t.Parallel()
-	port := uint16(9100)
 	for name, c := range map[string]struct {
 		status  string // of the response to BYE, if any
 		gone    bool   // the audio stops well before the BYE
@@ -23,27 +21,40 @@ func TestAByeThatIsNotConfirmed(t *testing.T) {
 	}{
 		"no response, with audio to the end":       {"", false, record.Completed},
 		"a proxy's timeout, with audio to the end": {"408 Request Timeout", false, record.Completed},
+		"a challenge that we cannot answer":        {"407 Proxy Authentication Required", false, record.Completed},
 		"a proxy's timeout, after audio stopped":   {"408 Request Timeout", true, record.Dropped},
 		"the peer has forgotten the call":          {"481 No Such Call", false, record.Dropped},
 	} {
-		port += 2
-		phoneAddr := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), port).String()
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			peer, phone := sippeer.Listen(t, "127.0.0.1:0"), sippeer.NewPhone(t, phoneAddr)
-			e, result := open(t, Options{RTPPorts: media.PortRange{First: 9200, Last: 9299}}), make(chan record.Call, 1)
+			peer, phone := sippeer.Listen(t, "127.0.0.1:0"), sippeer.NewPhone(t, "127.0.0.1:0")
+			e, answered, result := open(t, Options{}), make(chan *Call, 1), make(chan record.Call, 1)
 			ctx, hangUp := context.WithCancel(t.Context())
 			defer hangUp()
-			go func() { result <- e.Dial(ctx, Dial{Target: peer.Addr, Duration: time.Minute}) }()
+			go func() {
+				result <- e.Dial(ctx, Dial{Target: peer.Addr, Duration: time.Minute, OnAnswer: func(c *Call) { answered <- c }})
+			}()
 			invite := peer.Expect("INVITE")
 			peer.Reply(invite, "200 OK", phone.SDP(1))
 			peer.Expect("ACK")
-			phone.Play(invite.Media(), 25, nil)
-			if c.gone {
+			// The call's own count paces the test, so a stalled host changes nothing.
+			leg := (<-answered).leg
+			hear := func() {
+				since := time.Since(e.engine.Origin())
+				for i := 0; leg.Report().Inbound.Last <= since; i++ {
+					if phone.Play(invite.Media(), 5, nil); i == 200 {
+						t.Fatal("the audio does not arrive")
+					}
+				}
+			}
+			if hear(); c.gone {
 				time.Sleep(2 * stillFlowing)
 			}
 			hangUp()
 			bye := peer.Expect("BYE")
+			if !c.gone {
+				hear()
+			}
 			if c.status != "" {
 				peer.Reply(bye, c.status)
 			}
@@ -53,6 +64,25 @@ func TestAByeThatIsNotConfirmed(t *testing.T) {
 				t.Errorf("outcome %q, want %q; failure %q, findings %v", r.Outcome, c.outcome, r.Failure, r.Findings)
 			}
 		})
+	}
+}
+
+func TestUpToTheEnd(t *testing.T) {
+	const began = 10 * time.Second
+	for name, c := range map[string]struct {
+		last               time.Duration
+		bye, hadLeft, want bool
+	}{
+		"RTP just before":              {last: began - 400*time.Millisecond, want: true},
+		"RTP long before":              {last: began - 600*time.Millisecond},
+		"an RTCP BYE in reply to ours": {bye: true, want: true},
+		"an RTCP BYE before ours":      {bye: true, hadLeft: true},
+	} {
+		var r media.Report
+		r.Inbound.Packets, r.Inbound.Last, r.Peer.Bye = 1, c.last, c.bye
+		if got := upToTheEnd(&r, began, c.hadLeft); got != c.want {
+			t.Errorf("%s: %v", name, got)
+		}
 	}
 }
 
