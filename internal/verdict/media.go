@@ -18,6 +18,7 @@ const (
 // reachRules are about whether audio got through at all, which comes first.
 var reachRules = []rule{
 	{"one_way_audio", withMedia(oneWayAudio)},
+	{"held_throughout", withMedia(heldThroughout)},
 	{"audio_stopped", withMedia(audioStopped)},
 	{"undecryptable", withMedia(undecryptable)},
 }
@@ -72,6 +73,14 @@ func oneWayAudio(s *subject, m *record.Media) string {
 		return unheard
 	}
 	return unheard + " " + deaf
+}
+
+func heldThroughout(s *subject, m *record.Media) string {
+	if s.call.Outcome != record.Completed || m.HoldS == 0 || s.in.MOSLQ != nil {
+		return ""
+	}
+	return "The peer's SDP kept the call on hold, so no audio came and there is no inbound score. " +
+		"Use --trace to look for a=inactive or a=recvonly, and call a number that plays audio."
 }
 
 func audioStopped(s *subject, m *record.Media) string {
