@@ -173,10 +173,10 @@ func (c *client) fromHeader(target Target) string {
 // firstHop returns where a request for target goes first, and its Route.
 func (c *client) firstHop(target Target) (next Target, t Transport, route []string) {
 	if c.proxy.host == "" {
-		return target, target.Transport(), nil
+		return target, target.transport(), nil
 	}
 	next = c.proxy
-	if t = next.transportOr(target.Transport()); target.Transport() == TLS {
+	if t = next.transportOr(target.transport()); target.transport() == TLS {
 		t = TLS
 	}
 	if _, loose := lookup(next.params, ';', "lr"); !loose {

@@ -60,7 +60,7 @@ type dialling struct {
 func (a *Agent) Dial(ctx context.Context, invite Invite) (*Call, error) {
 	c := a.newCall(newID(), newID())
 	c.caller, c.session, c.keepLadder = true, invite.Session, invite.Ladder
-	c.info.Started, c.info.Remote, c.info.Transport = time.Now(), invite.Target.String(), invite.Target.Transport()
+	c.info.Started, c.info.Remote, c.info.Transport = time.Now(), invite.Target.String(), invite.Target.transport()
 	if invite.SessionExpires > 0 {
 		c.timer.interval = max(invite.SessionExpires, time.Second)
 	}
@@ -177,11 +177,11 @@ func (d *dialling) redirect(res *message) bool {
 		return false
 	}
 	best := -1.0
-	wasTLS := d.target.Transport() == TLS
+	wasTLS := d.target.transport() == TLS
 	for _, contact := range res.list("contact") {
 		t, err := ParseTarget(parseAddress(contact).uri)
 		q, _ := strconv.ParseFloat(cmp.Or(param(contact, "q"), "1"), 64)
-		if err == nil && q > best && (!wasTLS || t.Transport() == TLS) {
+		if err == nil && q > best && (!wasTLS || t.transport() == TLS) {
 			d.target, best = t, q
 		}
 	}

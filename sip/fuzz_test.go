@@ -22,7 +22,7 @@ func FuzzParseTarget(f *testing.F) {
 		}
 		uri := first.String()
 		second, err := ParseTarget(uri)
-		if err != nil || second.String() != uri || second.Transport() != first.Transport() || strings.ContainsAny(uri, " \t\r\n<>\"") {
+		if err != nil || second.String() != uri || second.transport() != first.transport() || strings.ContainsAny(uri, " \t\r\n<>\"") {
 			t.Errorf("%q became %q, then %q (%v)", typed, uri, second, err)
 		}
 	})

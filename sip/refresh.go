@@ -97,7 +97,7 @@ func (r *Registration) granted(res *message) {
 		r.agent.log.Info("registered again", "address", r.client.self.String())
 	}
 	r.backoff = 0
-	r.publish(func(s *RegistrationState) { s.Err, s.Expires = nil, res.at.Add(lifetime) })
+	r.publish(func(s *RegistrationState) { s.Err, s.expires = nil, res.at.Add(lifetime) })
 	r.next.set(&r.serial, jitter(max(lifetime/2, lifetime-transactionTimeout)), r.refresh)
 }
 
@@ -115,7 +115,7 @@ func (r *Registration) failed(err error) {
 	if r.State().Registered {
 		r.agent.log.Warn("registration lost; trying again", "address", r.client.self.String(), "error", err)
 	}
-	r.publish(func(s *RegistrationState) { s.Err, s.Failures = err, s.Failures+1 })
+	r.publish(func(s *RegistrationState) { s.Err = err })
 	r.next.set(&r.serial, wait, r.refresh)
 }
 

@@ -26,12 +26,10 @@ const (
 type RegistrationState struct {
 	// Registered says that the last attempt worked and has not run out.
 	Registered bool
-	// Expires is when the last grant runs out.
-	Expires time.Time
 	// Err is why the last attempt failed, or nil.
 	Err error
-	// Failures counts all failed attempts.
-	Failures int
+
+	expires time.Time // when the last grant runs out
 }
 
 // Registration keeps an address registered (RFC 3261 10.2). It refreshes in
@@ -112,7 +110,7 @@ func (r *Registration) State() RegistrationState {
 	r.stateMu.Lock()
 	defer r.stateMu.Unlock()
 	s := r.state
-	s.Registered = s.Err == nil && time.Now().Before(s.Expires)
+	s.Registered = s.Err == nil && time.Now().Before(s.expires)
 	return s
 }
 
@@ -228,7 +226,7 @@ func sameContact(a, b string) bool {
 	x, errX := parseURI(parseAddress(a).uri)
 	y, errY := parseURI(parseAddress(b).uri)
 	return errX == nil && errY == nil && x.user == y.user && strings.EqualFold(x.host, y.host) &&
-		cmp.Or(x.port, x.Transport().defaultPort()) == cmp.Or(y.port, y.Transport().defaultPort())
+		cmp.Or(x.port, x.transport().defaultPort()) == cmp.Or(y.port, y.transport().defaultPort())
 }
 
 // jitter shortens d by up to a tenth, so that many registrations drift apart.

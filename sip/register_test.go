@@ -31,7 +31,7 @@ func TestRegister(t *testing.T) {
 		w.peer.Reply(first, "401 Unauthorized", www+",qop=auth")
 		w.peer.Reply(w.peer.Expect("REGISTER").Proves("Authorization", password), "200 OK", "Contact: <sip:alice@192.0.2.99>;expires=5", contact+";expires=600")
 		w.must(r.Wait(w.Context()))
-		equal(w, r.State(), RegistrationState{Registered: true, Expires: first.At.Add(600 * time.Second)})
+		equal(w, r.State(), RegistrationState{Registered: true, expires: first.At.Add(600 * time.Second)})
 		equal(w, w.agent.IsRegistrar(netip.MustParseAddr("::ffff:192.0.2.2")), true)
 		equal(w, w.agent.IsRegistrar(netip.MustParseAddr("192.0.2.3")), false)
 
@@ -73,7 +73,7 @@ func TestRegister(t *testing.T) {
 		wantError(w, r.Wait(w.Context()), Rejected, "500")
 		w.peer.Reply(req, "200 OK")
 		synctest.Wait()
-		equal(w, r.State(), RegistrationState{Registered: true, Expires: time.Now().Add(30 * time.Second), Failures: 7})
+		equal(w, r.State(), RegistrationState{Registered: true, expires: time.Now().Add(30 * time.Second)})
 	})
 	simulate(t, "a wrong password is not hammered", func(w *world) {
 		r := w.register("alice")

@@ -180,9 +180,9 @@ func (t Target) Host() string { return t.host }
 // server returns the host that requests go to (RFC 3263 4).
 func (t Target) server() string { return cmp.Or(strings.Trim(param(t.params, "maddr"), "[]"), t.host) }
 
-// Transport returns the transport that the URI asks for. It is TLS for any
+// transport returns the transport that the URI asks for. It is TLS for any
 // sips: URI, and UDP where the URI names none.
-func (t Target) Transport() Transport { return t.transportOr(UDP) }
+func (t Target) transport() Transport { return t.transportOr(UDP) }
 
 func (t Target) transportOr(fallback Transport) Transport {
 	if t.secure {

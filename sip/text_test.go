@@ -44,7 +44,7 @@ func TestParseTarget(t *testing.T) {
 	for typed, want := range typedTargets {
 		got, err := ParseTarget(typed)
 		if err == nil {
-			equal(t, fmt.Sprint(got, " ", got.Transport()), want)
+			equal(t, fmt.Sprint(got, " ", got.transport()), want)
 		} else if !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %q, want %q", typed, err, want)
 		}
