@@ -112,16 +112,16 @@ func (s *server) vacate(c *Call) {
 
 func (s *server) take(ctx context.Context, in *sip.Incoming) {
 	if ip := in.Source().Addr(); !s.allowed(ip) {
-		in.Reject(statusForbidden, "")
 		s.forbidden.Do(func() {
 			s.log.Warn("refused a call from " + ip.String() + ": to take such calls, add --allow " + netip.PrefixFrom(ip, ip.BitLen()).String())
 		})
+		in.Reject(statusForbidden, "")
 		return
 	}
 	calls := s.admit()
 	if calls == 0 {
-		in.Reject(statusUnavailable, "too many calls")
 		s.full.Do(func() { s.log.Warn("refused a call with 503: the probe is full or stopping", "max-calls", s.MaxCalls) })
+		in.Reject(statusUnavailable, "too many calls")
 		return
 	}
 	c := s.newCall(record.Callee, &s.Profile)
