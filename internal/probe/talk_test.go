@@ -10,6 +10,7 @@ import (
 	"github.com/xrprobe/xrprobe/internal/record"
 	"github.com/xrprobe/xrprobe/internal/sippeer"
 	"github.com/xrprobe/xrprobe/media"
+	"github.com/xrprobe/xrprobe/sip"
 )
 
 func TestAByeThatIsNotConfirmed(t *testing.T) {
@@ -23,7 +24,6 @@ func TestAByeThatIsNotConfirmed(t *testing.T) {
 		"a proxy's timeout, with audio to the end": {"408 Request Timeout", false, record.Completed},
 		"a challenge that we cannot answer":        {"407 Proxy Authentication Required", false, record.Completed},
 		"a proxy's timeout, after audio stopped":   {"408 Request Timeout", true, record.Dropped},
-		"the peer has forgotten the call":          {"481 No Such Call", false, record.Dropped},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -64,6 +64,15 @@ func TestAByeThatIsNotConfirmed(t *testing.T) {
 				t.Errorf("outcome %q, want %q; failure %q, findings %v", r.Outcome, c.outcome, r.Failure, r.Findings)
 			}
 		})
+	}
+}
+
+// A real call cannot show this on a slow host: 481 after a repeated BYE is success.
+func TestOnly481SaysThatTheCallWasGone(t *testing.T) {
+	for _, status := range []int{0, 403, 408, 481, 503} {
+		if got := saysGone(&sip.Error{Response: sip.Response{Status: status}}); got != (status == 481) {
+			t.Errorf("%d: %v", status, got)
+		}
 	}
 }
 
