@@ -90,13 +90,14 @@ func (c *Call) renegotiate(req *message) {
 		c.reply(req, sessionRefusal(err))
 		return
 	}
-	if c.established {
+	switch {
+	case c.established:
 		c.follow(req.replyFlow())
 		c.dialog.retarget(req)
 		r.headers = append(r.headers, c.timerRequested(req)...)
-	} else if c.incoming != nil && offer != nil {
+	case c.incoming != nil && offer != nil:
 		c.incoming.description = nil // outdated, so the 200 must not repeat it
-	} else if c.dialling != nil && offer != nil {
+	case c.dialling != nil && offer != nil:
 		c.dialling.updated = c.dialling.forks[req.fromTag]
 	}
 	if wire := c.reply(req, r); invite {

@@ -102,15 +102,16 @@ func (c *Call) failed(err error) ending {
 
 // hint names the flags that bear on a failure of signalling, to follow its text.
 func hint(e *sip.Error) string {
-	switch {
-	case e.Kind == sip.Unauthorized:
+	switch e.Kind {
+	case sip.Unauthorized:
 		return " (--user, --auth-user, and XRPROBE_PASSWORD or --password-file)"
-	case e.Kind == sip.Certificate:
+	case sip.Certificate:
 		return " (--tls-ca, --tls-cert, --insecure)"
-	case e.Kind == sip.NoACK:
+	case sip.NoACK:
 		return " (--public-address)"
+	default:
+		return ""
 	}
-	return ""
 }
 
 // whatWasOffered gives both sides of a refused offer. body may describe what the peer takes.

@@ -29,9 +29,9 @@ func open(t *testing.T, o Options) *Endpoint {
 }
 
 // serve returns the target to dial, and the callee's Records.
-func serve(t *testing.T, o Options, a Answer) (string, <-chan record.Call) {
+func serve(t *testing.T, a Answer) (string, <-chan record.Call) {
 	t.Helper()
-	e, records, ready, done := open(t, o), make(chan record.Call, 8), make(chan struct{}), make(chan error)
+	e, records, ready, done := open(t, Options{}), make(chan record.Call, 8), make(chan struct{}), make(chan error)
 	a.OnReady, a.OnRecord = func() { close(ready) }, func(r record.Call) { records <- r }
 	go func() { done <- e.Serve(t.Context(), a) }()
 	<-ready
@@ -80,7 +80,7 @@ func TestNoKeyReachesTheTraceOrTheCapture(t *testing.T) {
 	t.Parallel()
 	var trace, pcap bytes.Buffer
 	profile := Profile{XR: sdpxr.AllBlocks(), SRTP: sdpxr.SRTPRequired}
-	target, records := serve(t, Options{}, Answer{Profile: profile})
+	target, records := serve(t, Answer{Profile: profile})
 	e := open(t, Options{Trace: &trace, Pcap: &pcap})
 	r := dialUntil(t, e, Dial{Target: target, Profile: profile}, func() {})
 	if far := <-records; r.Outcome != record.Completed || r.Media.SRTP == "" || far.CallID != r.CallID || far.SIP.EndedBy != record.Peer {
@@ -116,7 +116,7 @@ func TestCallsThatCannotBeMade(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			c.dial.Target, _ = serve(t, Options{}, c.answer)
+			c.dial.Target, _ = serve(t, c.answer)
 			wantFailure(t, open(t, Options{}).Dial(t.Context(), c.dial), c.outcome, c.words...)
 		})
 	}
@@ -124,7 +124,7 @@ func TestCallsThatCannotBeMade(t *testing.T) {
 
 func TestAFullProbeRefusesUntilACallEnds(t *testing.T) {
 	t.Parallel()
-	target, records := serve(t, Options{}, Answer{MaxCalls: 1})
+	target, records := serve(t, Answer{MaxCalls: 1})
 	e := open(t, Options{})
 	for range 2 {
 		r := dialUntil(t, e, Dial{Target: target}, func() {

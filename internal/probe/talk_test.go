@@ -98,7 +98,7 @@ func TestUpToTheEnd(t *testing.T) {
 func TestACallerThatVanishesWithAnExcuse(t *testing.T) {
 	t.Parallel()
 	peer, phone := sippeer.Listen(t, "127.0.0.1:0"), sippeer.NewPhone(t, "127.0.0.1:0")
-	target, records := serve(t, Options{}, Answer{MediaTimeout: 100 * time.Millisecond})
+	target, records := serve(t, Answer{MediaTimeout: 100 * time.Millisecond})
 	d := peer.Dialog("probe", strings.TrimPrefix(target, "probe@"))
 	d.Send("INVITE", phone.SDP(1, "a=inactive"))
 	peer.Expect("180")
