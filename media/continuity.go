@@ -3,6 +3,8 @@ package media
 import (
 	"slices"
 	"time"
+
+	"github.com/xrprobe/xrprobe/sdpxr"
 )
 
 // A packet that does not fit its source's sequence or timeline is either a
@@ -14,8 +16,8 @@ const (
 	// smallGap is believed without the timestamps' support, since DTMF packets
 	// take up sequence numbers but no time.
 	smallGap = 3
-	// maxDropout is the gap believed of a codec whose packet rate we do not
-	// know (RFC 3550 A.1).
+	// maxDropout is the gap believed of video, and of a codec whose clock we do
+	// not know (RFC 3550 A.1).
 	maxDropout = 3000
 	// earlyLimit is by how much, beyond a frame, a packet may beat the fastest.
 	earlyLimit = 60 * time.Millisecond
@@ -87,7 +89,7 @@ func (s *source) fitsSequence(a *arrival) bool {
 		return seq < s.first || !slot.arrived() || slot.stamp == uint16(a.stamp)
 	case holes <= smallGap:
 		return true
-	case a.codec == 0 && (a.timed() || !s.anchored) && holes < maxDropout:
+	case (a.video || a.codec == 0 && !s.anchored) && holes < maxDropout:
 		return true
 	case a.timed() && s.anchored:
 		_, media := s.mediaTime(a.stamp)
@@ -114,7 +116,7 @@ func (s *source) fitsTimeline(a *arrival) bool {
 	}
 	_, media := s.mediaTime(a.stamp)
 	skew := s.floor.skew(a.at - media)
-	if a.codec == 0 { // video may send its pictures out of order
+	if a.video { // its pictures may be sent out of order
 		return skew.Abs() <= lostAfter
 	}
 	// On a path that has become faster, a packet gains the time of those that it overtook.
@@ -132,7 +134,7 @@ func (s *source) fitsTimeline(a *arrival) bool {
 // have stood still during the pause.
 func (s *source) frozen(a *arrival) bool {
 	starts := a.marker || len(s.held) > 0 && slices.ContainsFunc(s.held, func(h arrival) bool { return h.marker })
-	if !starts || a.law == nil || !s.anchored {
+	if !starts || !a.timed() || a.video || a.codec == sdpxr.ComfortNoise || !s.anchored {
 		return false
 	}
 	_, media := s.mediaTime(a.stamp)

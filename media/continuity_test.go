@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/xrprobe/xrprobe/sdpxr"
 )
 
 // ordinary are things that senders do between two stretches of talk.
@@ -74,6 +76,38 @@ func TestLossIsCountedAcrossOrdinaryChanges(t *testing.T) {
 			wantCounts(t, measure(t, packets), all, 37, 0, 0)
 		})
 	}
+}
+
+func TestOtherAudioCodecsGetTheSameAllowances(t *testing.T) {
+	for name, change := range ordinary {
+		t.Run(name, func(t *testing.T) {
+			k := newTalker()
+			change(k.talk(3 * time.Second))
+			k.talk(3 * time.Second)
+			for i := range k.packets {
+				if p := &k.packets[i]; p.PayloadType == 0 {
+					p.PayloadType = 18
+				}
+			}
+			r := testReceiver(ReceiverConfig{})
+			r.Accept(sdpxr.Format{Type: 18, Name: "G729", ClockRateHz: 8000})
+			all := len(k.packets)
+			s := push(t, r, slices.Delete(k.packets, 100, 120))
+			wantCounts(t, s, all, 20, 0, 0)
+			wantNear(t, "highest jitter", s.JitterMax.Value, 0, 0)
+		})
+	}
+}
+
+func TestVideoMayLoseManyPacketsOfOnePicture(t *testing.T) {
+	k := newTalker().talk(10 * time.Second)
+	for i := range k.packets {
+		p, picture := &k.packets[i], i/50
+		p.PayloadType, p.Timestamp, p.at = 96, uint32(picture)*3600, time.Duration(picture)*40*ms
+	}
+	r := NewReceiver(ReceiverConfig{})
+	r.Accept(sdpxr.Format{Type: 96, Name: "H264", ClockRateHz: videoRateHz})
+	wantCounts(t, push(t, r, slices.Delete(k.packets, 110, 140)), 500, 30, 0, 0)
 }
 
 func TestNetworkFaults(t *testing.T) {

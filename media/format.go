@@ -7,9 +7,12 @@ import (
 	"github.com/xrprobe/xrprobe/sdpxr"
 )
 
+const videoRateHz = 90000 // RFC 3551 5
+
 // format is a payload type that may arrive.
 type format struct {
 	payloadType uint8
+	video       bool
 	codec       sdpxr.Codec // zero for one that we cannot decode
 	law         *law        // nil unless G.711
 	// tickNs is the length of a timestamp's unit. It is 0 where timestamps do
@@ -18,7 +21,7 @@ type format struct {
 }
 
 func newFormat(payloadType uint8, codec sdpxr.Codec, clockRateHz int) format {
-	f := format{payloadType: payloadType, codec: codec, law: lawOf(codec)}
+	f := format{payloadType: payloadType, video: clockRateHz == videoRateHz, codec: codec, law: lawOf(codec)}
 	if codec != sdpxr.TelephoneEvent && clockRateHz > 0 {
 		f.tickNs = float64(time.Second) / float64(clockRateHz)
 	}
