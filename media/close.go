@@ -78,12 +78,15 @@ func (l *Leg) Close() Report {
 	return l.Report()
 }
 
-// windDown is called on every visit to a Leg that Stop or Close waits for.
+// windDown moves on a Leg that Stop or Close waits for.
 func (l *Leg) windDown(now time.Duration) {
 	waited := now - l.ending.since
 	if l.phase == lingering {
-		if s := l.receiver.current; s != nil && waited < maxLinger && now-s.lastAt < s.buffer.State().Nominal+2*s.frame {
-			return
+		if s := l.receiver.current; s != nil {
+			if until := min(l.ending.since+maxLinger, s.lastAt+s.buffer.State().Nominal+2*s.frame); now < until {
+				l.choresAt = until
+				return
+			}
 		}
 		l.receiver.finish()
 		l.sendReport(now, l.session.AppendBye)

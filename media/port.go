@@ -53,21 +53,22 @@ func (p *port) send(due, now time.Duration) {
 // chores does what is due besides sending frames. Before time moves on for a
 // Leg's reports, all that waits is read.
 func (p *port) chores(due, now time.Duration) {
-	if slices.ContainsFunc(p.legs, func(leg *Leg) bool { return now >= leg.choresAt }) {
-		p.read(due)
-	} else if due < p.rtcpAt || due != p.readIn {
-		return // a sender report is judged against the RTP, so RTCP waits for that to be read
+	// A sender report is judged against the RTP, so RTCP waits for a visit that reads that.
+	rtcpDue := due >= p.rtcpAt && due == p.readIn
+	if !rtcpDue && !slices.ContainsFunc(p.legs, func(leg *Leg) bool { return now >= leg.choresAt }) {
+		return
 	}
-	if p.rtcpAt != rtcpsession.Never {
-		p.drain(p.rtcp)
+	if due != p.readIn {
+		p.read(due)
 	}
 	p.rtcpAt = rtcpsession.Never
+	if slices.ContainsFunc(p.legs, func(leg *Leg) bool { return !leg.terms.Mux }) {
+		p.drain(p.rtcp)
+		p.rtcpAt = due + rtcpEvery
+	}
 	for _, leg := range p.legs {
 		if now >= leg.choresAt {
 			leg.chores(p.loop.batch.now())
-		}
-		if !leg.terms.Mux {
-			p.rtcpAt = due + rtcpEvery
 		}
 	}
 }
