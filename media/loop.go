@@ -129,7 +129,8 @@ func (l *loop) run() {
 			due += (now - due).Truncate(round)
 		}
 		l.delayed.flush(l, now)
-		if due <= now {
+		// All that is overdue goes first: with many set-ups, the lock is slow to come back.
+		for due <= now {
 			l.batch.wall.sync(l.batch.both)
 			l.visit(l.slotAt(due).ports, due)
 			due += slotTime
