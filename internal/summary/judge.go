@@ -65,10 +65,14 @@ func (s *Summary) checks(l Limits) []record.Check {
 func share(name, figure string, part, whole int64, limitPct float64) record.Check {
 	c := record.Check{Name: name, Figure: figure, Limit: limitPct, Value: record.Percent(part, whole)}
 	if whole > 0 {
-		// Not by Value: rounded, one call in a million would be none.
-		c.Pass = new(100*float64(part) <= limitPct*float64(whole))
+		c.Pass = new(within(part, whole, limitPct))
 	}
 	return c
+}
+
+// within does not round, or one call in a million would be none.
+func within(part, whole int64, limitPct float64) bool {
+	return 100*float64(part) <= limitPct*float64(whole)
 }
 
 // Broken returns the checks that failed, the share of failed calls first.

@@ -89,6 +89,38 @@ func TestNoCallsDoNotPass(t *testing.T) {
 	}
 }
 
+func TestTheProbesOwnFaultIsNotBlamedOnTheTarget(t *testing.T) {
+	late := func(c *record.Call) *record.Call {
+		c.Probe.Overloaded = true
+		return c
+	}
+	poor := func() *record.Call { return completed(0, 1, 2) }
+	for name, c := range map[string]struct {
+		odd    []*record.Call // among 1,000 good calls
+		limits Limits
+		want   Result
+	}{
+		"only a late call is poor":     {[]*record.Call{late(poor())}, Limits{}, Overloaded},
+		"only a late call failed":      {[]*record.Call{late(&record.Call{Outcome: record.NoMedia})}, Limits{}, Overloaded},
+		"another is poor too":          {[]*record.Call{late(poor()), poor()}, Limits{}, Missed},
+		"another was refused":          {[]*record.Call{late(poor()), rejected(0, 503, "Full")}, Limits{}, Failed},
+		"a late call tips the balance": {[]*record.Call{late(poor()), poor()}, Limits{MaxMissedPct: 0.1}, Overloaded},
+		"a late call is allowed for":   {[]*record.Call{late(poor())}, Limits{MaxMissedPct: 0.1}, Passed},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := new(Summary)
+			for i := range 1000 {
+				s.Add(completed(float64(i), 1, 4.4))
+			}
+			s.Merge(fold(c.odd...))
+			s.AddRun(Run{Limits: c.limits})
+			if got := s.Totals(); got.Result != c.want {
+				t.Errorf("%s, want %s: %q", got.Result, c.want, got.Reasons())
+			}
+		})
+	}
+}
+
 func TestOneFailureInAMillionIsNotRoundedAway(t *testing.T) {
 	if check := share(CheckFailed, "", 1, 1_000_000, 0); *check.Pass {
 		t.Error("the check passed")

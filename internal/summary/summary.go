@@ -5,7 +5,6 @@
 package summary
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -13,12 +12,8 @@ import (
 	"github.com/xrprobe/xrprobe/internal/verdict"
 )
 
-const (
-	// maxAgents bounds the breakdown by agent; the totals count every call.
-	maxAgents = 4096
-	// overloadedPct of the calls may be flagged before the whole run is.
-	overloadedPct = 1
-)
+// maxAgents bounds the breakdown by agent; the totals count every call.
+const maxAgents = 4096
 
 // Summary is the fold. The zero value is empty and ready. It is not safe for
 // concurrent use.
@@ -30,6 +25,7 @@ type Summary struct {
 	audioMOS          sketch
 	audioRoundTripMs  sketch
 	judged, missed    counts[string] // completed calls, by threshold
+	spoiled           counts[string] // of the calls that broke each check, those with an overloaded probe
 	findings          counts[string]
 	failures          failures
 	worst             worstCalls
@@ -61,6 +57,7 @@ func (s *Summary) Add(c *record.Call) {
 	switch {
 	case failed(c):
 		s.failures.add(c)
+		s.noteSpoiled(c, CheckFailed)
 	case c.Outcome == record.Completed:
 		s.addCompleted(c)
 	}
@@ -103,6 +100,7 @@ func (s *Summary) addCompleted(c *record.Call) {
 		if !*check.Pass && !slices.Contains(missed, check.Name) {
 			missed = append(missed, check.Name)
 			s.missed.add(check.Name, 1)
+			s.noteSpoiled(c, check.Name)
 		}
 	}
 	s.judged.add(checkOther, 1)
@@ -148,6 +146,7 @@ func (s *Summary) Merge(o *Summary) {
 	s.audioRoundTripMs.merge(&o.audioRoundTripMs)
 	s.judged.merge(o.judged)
 	s.missed.merge(o.missed)
+	s.spoiled.merge(o.spoiled)
 	s.findings.merge(o.findings)
 	for key, count := range o.failures {
 		s.failures.count(key, count)
@@ -200,25 +199,14 @@ func (s *Summary) Totals() Totals {
 		t.Run = *s.run
 	}
 	t.Agents = agentTotals(t.Agents, s.agents)
-	t.Generator = s.health(t.Generator)
 	if s.timed > 0 {
 		s.addTimes(&t)
 	}
 	t.Checks = s.checks(t.Limits)
+	t.Generator = s.health(t.Generator, t.Broken())
 	t.Result = t.result()
 	t.Pass = t.Result == Passed
 	return t
-}
-
-// health adds what the Records say of the probe to what it said of itself.
-func (s *Summary) health(g Generator) Generator {
-	g.OverloadedCalls = s.all.overloaded
-	g.SocketDrops = max(g.SocketDrops, s.socketDrops)
-	if !g.Overloaded && 100*s.all.overloaded > overloadedPct*s.all.attempted {
-		g.Overloaded = true
-		g.Reasons = []string{fmt.Sprintf("it fell behind during %d of %d calls", s.all.overloaded, s.all.attempted)}
-	}
-	return g
 }
 
 func (s *Summary) addTimes(t *Totals) {
