@@ -8,10 +8,21 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
 )
+
+// The stream behind agentBucket, and what its subjects begin with.
+const (
+	agentStream = "KV_" + agentBucket
+	agentKeys   = "$KV." + agentBucket + "."
+)
+
+// readsAtOnce spares a distant controller a round trip for every agent.
+const readsAtOnce = 64
 
 // roll is the agents that announce themselves.
 type roll struct {
@@ -24,7 +35,7 @@ type roll struct {
 // muster waits for want agents, or for all that there are if want is 0. In a
 // bucket that was just made, they need a moment to appear.
 func (c *Controller) muster(ctx context.Context, want int, justMade bool) ([]announcement, error) {
-	bucket, err := c.link.js.KeyValue(ctx, agentBucket)
+	bucket, err := c.link.js.Stream(ctx, agentStream)
 	if err != nil {
 		return nil, c.link.explain(err)
 	}
@@ -64,22 +75,33 @@ func (r roll) tooFew(want int) error {
 	return fmt.Errorf("%s; start more with `xrprobe agent`", strings.Join(append(facts, r.unfit...), "; "))
 }
 
-func callRoll(ctx context.Context, bucket jetstream.KeyValue) (r roll, err error) {
-	watchCtx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	watcher, err := bucket.WatchAll(watchCtx, jetstream.IgnoreDeletes())
+// callRoll lists the bucket's keys and then reads each. A watch would be no
+// snapshot: it misses an agent that replaces its entry meanwhile.
+func callRoll(ctx context.Context, bucket jetstream.Stream) (roll, error) {
+	info, err := bucket.Info(ctx, jetstream.WithSubjectFilter(agentKeys+">"))
 	if err != nil {
-		return r, err
+		return roll{}, err
 	}
-	defer watcher.Stop() //nolint:errcheck // the server drops an idle watcher by itself
+	var mu sync.Mutex
 	entries := map[string][]byte{}
-	for entry := range watcher.Updates() {
-		if entry == nil { // all that were there have come
-			return readRoll(entries), nil
-		}
-		entries[entry.Key()] = entry.Value()
+	var reads errgroup.Group
+	reads.SetLimit(readsAtOnce)
+	for subject := range info.State.Subjects {
+		reads.Go(func() error {
+			msg, err := bucket.GetLastMsgForSubject(ctx, subject)
+			if errors.Is(err, jetstream.ErrMsgNotFound) || (err == nil && len(msg.Data) == 0) {
+				return nil // the agent has left
+			} else if err != nil {
+				return err
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			entries[strings.TrimPrefix(subject, agentKeys)] = msg.Data
+			return nil
+		})
 	}
-	return r, cmp.Or(watchCtx.Err(), errors.New("the connection closed"))
+	err = reads.Wait()
+	return readRoll(entries), err
 }
 
 func readRoll(entries map[string][]byte) (r roll) {
