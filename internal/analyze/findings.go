@@ -30,7 +30,7 @@ func (s *stream) findings(r *record.Stream, peer *rtcpsession.Peer) (found []rec
 			"The capture's snap length cut the payload, so its levels are not known. Capture with -s 0.")},
 		{Code: "capture_copies", Message: when(s.copies.removed > 0, fmt.Sprintf(
 			"The capture saw packets more than once, as -i any and mirror ports do. %d copies were left out, and are not duplicates.", s.copies.removed))},
-		{Code: "codec_mixed", Message: when(s.payloads.main().isG711() && s.payloads.mostly(s.payloads.otherCodecs()),
+		{Code: "codec_mixed", Message: when(s.payloads.main().isG711() && s.payloads.mixed(),
 			"Part of the stream is in another codec than G.711, so it has no discards, levels or score.")},
 		{Code: "codec_unknown", Message: s.unknownCodec()},
 	} {

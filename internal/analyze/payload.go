@@ -112,14 +112,15 @@ func hasTag(p *packet, step uint32) bool {
 // mostly reports whether n packets are too many for the rest to stand for the stream.
 func (t *payloads) mostly(n int64) bool { return 10*n > t.all }
 
-// otherCodecs counts the packets of audio that is known not to be G.711.
-func (t *payloads) otherCodecs() (n int64) {
+// mixed reports whether too much of the audio is known not to be G.711.
+func (t *payloads) mixed() bool {
+	var n int64
 	for _, u := range t.types {
 		if u.codec == 0 && u.Name != "" && !strings.EqualFold(u.Name, sdpxr.ComfortNoise.String()) {
 			n += u.packets
 		}
 	}
-	return n
+	return t.mostly(n)
 }
 
 // main returns the most used payload type, with events and comfort noise as a last resort.

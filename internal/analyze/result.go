@@ -58,7 +58,7 @@ func (s *stream) record(stats *media.Stats) record.Stream {
 		Schema: record.Schema, Kind: record.KindStream,
 		From: s.from.String(), To: s.to.String(), SSRC: s.key.ssrc,
 		Started: wallTime(s.origin + stats.First), DurationS: *record.Figure((stats.Last - stats.First).Seconds()),
-		Packets: stats.Packets, Audio: quality.Audio(stats),
+		Packets: stats.Packets,
 	}
 	if s.call.hasSIP() {
 		r.CallID = new(s.call.id)
@@ -67,13 +67,12 @@ func (s *stream) record(stats *media.Stats) record.Stream {
 	if main.Name != "" {
 		r.Codec = new(main.Name)
 	}
+	g711 := stats.G711 && !s.payloads.mixed()
+	stats.G711 = g711 && !s.timing.faulty()
 	if s.payloads.mostly(s.payloads.cut + s.payloads.encrypted) {
 		stats.Metrics.SignalDBm0, stats.Metrics.NoiseDBm0 = voipmetrics.Optional[float64]{}, voipmetrics.Optional[float64]{}
-		r.Audio = record.Audio{}
-	}
-	g711 := stats.G711 && !s.payloads.mostly(s.payloads.otherCodecs())
-	if stats.G711 = g711 && !s.timing.faulty(); !stats.G711 {
-		r.Audio = record.Audio{}
+	} else if stats.G711 {
+		r.Audio = quality.Audio(stats)
 	}
 
 	// Each end's echo times the way from the capture point to it and back. Only both make a round trip.

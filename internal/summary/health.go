@@ -35,10 +35,7 @@ func (s *Summary) health(g Generator, broken []record.Check) Generator {
 // holdWithoutSpoiled reports whether the probe's own faults may be all that broke the checks.
 func (s *Summary) holdWithoutSpoiled(broken []record.Check) bool {
 	for _, c := range broken {
-		bad, of := s.missed[c.Name], s.judged[c.Name]
-		if c.Name == CheckFailed {
-			bad, of = s.all.failed, s.all.failed+s.completed
-		}
+		bad, of := s.counts(c.Name)
 		if spoiled := s.spoiled[c.Name]; spoiled == 0 || !within(bad-spoiled, of-spoiled, c.Limit) {
 			return false
 		}

@@ -47,9 +47,9 @@ const (
 )
 
 func (s *Summary) checks(l Limits) []record.Check {
-	checks := []record.Check{share(CheckFailed, "failed_pct", s.all.failed, s.all.failed+s.completed, l.MaxFailedPct)}
+	checks := []record.Check{s.share(CheckFailed, "failed_pct", l.MaxFailedPct)}
 	for _, name := range slices.Sorted(maps.Keys(s.missed)) {
-		checks = append(checks, share(name, "missed_pct", s.missed[name], s.judged[name], l.MaxMissedPct))
+		checks = append(checks, s.share(name, "missed_pct", l.MaxMissedPct))
 	}
 	if l.MaxSetupMs != nil {
 		rank := 100 - l.MaxMissedPct
@@ -62,7 +62,16 @@ func (s *Summary) checks(l Limits) []record.Check {
 	return checks
 }
 
-func share(name, figure string, part, whole int64, limitPct float64) record.Check {
+// counts returns how many calls broke a check, and how many it could judge.
+func (s *Summary) counts(check string) (bad, of int64) {
+	if check == CheckFailed {
+		return s.all.failed, s.all.failed + s.completed
+	}
+	return s.missed[check], s.judged[check]
+}
+
+func (s *Summary) share(name, figure string, limitPct float64) record.Check {
+	part, whole := s.counts(name)
 	c := record.Check{Name: name, Figure: figure, Limit: limitPct, Value: record.Percent(part, whole)}
 	if whole > 0 {
 		c.Pass = new(within(part, whole, limitPct))

@@ -122,7 +122,9 @@ func TestTheProbesOwnFaultIsNotBlamedOnTheTarget(t *testing.T) {
 }
 
 func TestOneFailureInAMillionIsNotRoundedAway(t *testing.T) {
-	if check := share(CheckFailed, "", 1, 1_000_000, 0); *check.Pass {
+	s := Summary{completed: 999_999}
+	s.all.failed = 1
+	if check := s.share(CheckFailed, "", 0); *check.Pass {
 		t.Error("the check passed")
 	}
 }
