@@ -49,13 +49,10 @@ func (a *Agent) Serve(ctx context.Context) (err error) {
 	if a.timing == (timing{}) {
 		a.timing = usual
 	}
-	if a.link, err = a.Server.connect("agent", a.Log); err != nil {
+	if a.link, err = a.Server.reach(ctx, "agent", a.Log, a.timing); err != nil {
 		return err
 	}
 	defer a.link.conn.Close()
-	if _, err := a.link.js.KeyValue(ctx, agentBucket); err != nil && ctx.Err() == nil && !errors.Is(err, jetstream.ErrBucketNotFound) {
-		return a.link.explain(err)
-	}
 	a.instance = rand.Text()
 	a.Log.Info("agent is ready", "name", a.Name, "capacity", a.Capacity, "nats", a.Server.String())
 	group, ctx := errgroup.WithContext(ctx)

@@ -41,7 +41,7 @@ func Gather(ctx context.Context, server Server, want int, log *slog.Logger) (*Co
 func gather(ctx context.Context, server Server, want int, log *slog.Logger, t timing) (_ *Controller, err error) {
 	id := time.Now().UTC().Format("20060102-150405-") + strings.ToLower(rand.Text()[:6])
 	c := &Controller{timing: t, ledger: &ledger{run: id, timing: t}}
-	if c.link, err = server.connect("controller", log); err != nil {
+	if c.link, err = server.reach(ctx, "controller", log, t); err != nil {
 		return nil, err
 	}
 	c.undo = append(c.undo, c.link.conn.Close)

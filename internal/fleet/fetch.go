@@ -19,7 +19,7 @@ func Fetch(ctx context.Context, server Server, run string, log *slog.Logger, sin
 }
 
 func fetch(ctx context.Context, server Server, l *ledger, log *slog.Logger) (summary.Run, error) {
-	link, err := server.connect("controller", log)
+	link, err := server.reach(ctx, "controller", log, l.timing)
 	if err != nil {
 		return summary.Run{}, err
 	}

@@ -15,12 +15,6 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// The stream behind agentBucket, and what its subjects begin with.
-const (
-	agentStream = "KV_" + agentBucket
-	agentKeys   = "$KV." + agentBucket + "."
-)
-
 // readsAtOnce spares a distant controller a round trip for every agent.
 const readsAtOnce = 64
 

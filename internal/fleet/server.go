@@ -70,13 +70,38 @@ func (s Server) connect(role string, log *slog.Logger) (*link, error) {
 	return &link{conn, js, log}, nil
 }
 
+// reach connects, and waits a while for JetStream. A server that is starting, or
+// that meets an account for the first time, takes clients before it is ready.
+func (s Server) reach(ctx context.Context, role string, log *slog.Logger, t timing) (*link, error) {
+	l, err := s.connect(role, log)
+	if err != nil {
+		return nil, err
+	}
+	for start := time.Now(); ; pause(ctx, t.poll) {
+		_, err := l.js.Stream(ctx, agentStream)
+		if err == nil || ctx.Err() != nil || errors.Is(err, jetstream.ErrStreamNotFound) {
+			return l, nil
+		}
+		if !lacksJetStream(err) || time.Since(start) >= t.gather {
+			defer l.conn.Close()
+			return nil, l.explain(err)
+		}
+		log.Debug("waiting for JetStream")
+	}
+}
+
+func lacksJetStream(err error) bool {
+	return errors.Is(err, nats.ErrNoResponders) || errors.Is(err, jetstream.ErrJetStreamNotEnabled) ||
+		errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount)
+}
+
 // explain adds the cause to a request's error, where the server gave it apart.
 func (l *link) explain(err error) error {
 	switch last := l.conn.LastError(); {
 	case errors.Is(last, nats.ErrPermissionViolation):
 		return fmt.Errorf("%w: are these the credentials of the other role?", last)
-	case errors.Is(err, jetstream.ErrJetStreamNotEnabled), errors.Is(err, nats.ErrNoResponders):
-		return errors.New("the NATS server has no JetStream: start it with -js")
+	case lacksJetStream(err):
+		return errors.New("the NATS server has no JetStream: start it with -js, and enable it for this user's account")
 	}
 	return err
 }

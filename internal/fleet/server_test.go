@@ -3,10 +3,14 @@ package fleet
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/xrprobe/xrprobe/internal/fleet/natstest"
 )
 
 // Every other test runs under these rights, and so shows that they suffice.
@@ -28,6 +32,40 @@ func TestRolesHaveSeparateRights(t *testing.T) {
 			}
 		}
 	}
+}
+
+// onWrite calls itself for each line that is logged.
+type onWrite func()
+
+func (f onWrite) Write(p []byte) (int, error) {
+	f()
+	return len(p), nil
+}
+
+func TestJetStreamThatComesLateIsAwaited(t *testing.T) {
+	t.Parallel()
+	server := natstest.Start(t, func(string) string { return "jetstream: false" })
+	impatient := brisk
+	impatient.gather = 0
+	_, err := Server{URL: server.URL}.reach(t.Context(), "agent", discard, impatient)
+	wantError(t, err, "has no JetStream")
+
+	log := slog.New(slog.NewTextHandler(onWrite(sync.OnceFunc(server.EnableJetStream)), &slog.HandlerOptions{Level: slog.LevelDebug}))
+	l, err := Server{URL: server.URL}.reach(t.Context(), "agent", log, brisk)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.conn.Close()
+	if _, err := l.provide(t.Context()); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestCredentialsOfTheOtherRoleAreNamed(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	_, err := r.as("agent").reach(t.Context(), "controller", r.log, r.timing)
+	wantError(t, err, "credentials of the other role")
 }
 
 func TestConnectErrorsHideThePassword(t *testing.T) {

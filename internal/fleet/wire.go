@@ -25,6 +25,9 @@ const (
 	runStream   = "XRPROBE_RUNS"
 	agentBucket = "xrprobe_agents"
 	leaseBucket = "xrprobe_leases"
+	// The stream behind agentBucket, and what its subjects begin with.
+	agentStream = "KV_" + agentBucket
+	agentKeys   = "$KV." + agentBucket + "."
 )
 
 func jobSubject(agent string) string         { return "xrprobe.job." + agent }
@@ -45,7 +48,7 @@ type timing struct {
 	outage time.Duration
 	// lateStart is how stale an order to begin may be.
 	lateStart time.Duration
-	// gather is how long a controller waits for agents.
+	// gather is how long a controller waits for agents, and either for JetStream.
 	gather time.Duration
 }
 

@@ -75,6 +75,13 @@ func (s *Server) Resume() {
 	}
 }
 
+// EnableJetStream starts JetStream on a server whose configuration has none.
+func (s *Server) EnableJetStream() {
+	if err := s.running.EnableJetStream(&server.JetStreamConfig{StoreDir: s.options.StoreDir}); err != nil {
+		s.t.Error(err)
+	}
+}
+
 // Stored returns all that the server has written to its disk.
 func (s *Server) Stored() string {
 	s.t.Helper()
