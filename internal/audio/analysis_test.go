@@ -264,6 +264,15 @@ func TestRecordedSpeech(t *testing.T) {
 	t.Run("GSM and concealment", func(t *testing.T) {
 		relay{sent: talk, seconds: 20, sox: "gsm", loss: 0.1, fill: repeatPitch, delay: 400}.check(t)
 	})
+	t.Run("heavy loss behind GSM does not read low", func(t *testing.T) {
+		const calls = 10
+		var meanError float64
+		for i := range calls {
+			got, want := relay{seed: uint64(i), sent: talk[i*5*rate:], sox: "gsm", loss: 0.15, fill: repeatPitch, delay: 400}.measure(t)
+			meanError += (*got.DropoutPct - want.dropoutPct) / calls
+		}
+		near(t, "mean error", &meanError, 0, 0.4)
+	})
 	t.Run("GSM alone", func(t *testing.T) {
 		got, _ := relay{sent: talk, seconds: 60, sox: "gsm"}.measure(t)
 		near(t, "dropouts", got.DropoutPct, 0, 0.2) // GSM itself mangles the odd consonant

@@ -8,14 +8,21 @@ import "math"
 
 const (
 	minPitch, maxPitch = 5 * ms, 15 * ms // as in G.711 Appendix I
-	// repeatMargin is how many times better than the reference a repetition must fit.
-	repeatMargin = 1.7
+	// A repetition must fit this many times better than the reference: the most
+	// on a path that is barely lossy, and less by marginStep as its loss doubles.
+	mostMargin, leastMargin, marginStep = 1.7, 1.1, 0.13
 )
+
+// repeatMargin falls as loss grows, since concealment is then the likelier cause.
+func repeatMargin(harmedShare float64) float64 {
+	return max(leastMargin, mostMargin-marginStep*math.Log2(harmedShare/lossyShare))
+}
 
 // findRepeats gives each slice the evidence that a concealed frame starts there.
 // A codec's own pitch prediction now and then looks the same, so this is only
 // for a path that is known to lose audio.
 func (f *follower) findRepeats(w *window, all []slice, frame int) {
+	margin := repeatMargin(f.tally.harmedShare())
 	for i := range len(all) - frame + 1 {
 		distortion := f.judge.unusualDistortion(all[i : i+frame])
 		if distortion == 0 {
@@ -23,8 +30,8 @@ func (f *follower) findRepeats(w *window, all []slice, frame int) {
 		}
 		at := i * sliceSamples
 		past := f.expected(w, w.start+int64(at)-f.path[i/slicesPerCell].lag-maxPitch, maxPitch)
-		asRepeat := repeatDistortion(past, w.samples[at:][:frame*sliceSamples], distortion/repeatMargin)
-		all[i].repeats = math.Log2(distortion / repeatMargin / (asRepeat + 1e-3))
+		asRepeat := repeatDistortion(past, w.samples[at:][:frame*sliceSamples], distortion/margin)
+		all[i].repeats = math.Log2(distortion / margin / (asRepeat + 1e-3))
 	}
 }
 

@@ -14,6 +14,8 @@ const (
 	deadTailSlices = 500 * ms / sliceSamples
 	// leastJudged is the least speech, in slices, for which a share is given.
 	leastJudged = 200 * ms / sliceSamples
+	// lossyShare of the speech is more than a codec mangles by itself.
+	lossyShare = 0.005
 )
 
 // counts are in slices, except runs.
@@ -133,8 +135,12 @@ func (t *tally) counts() counts {
 	return total
 }
 
-// lossy reports whether there have been more dropouts than a codec alone can feign: two, and 0.5%.
-func (t *tally) lossy() bool { return t.total.runs >= 2 && 200*t.total.harmed() >= t.total.judged }
+// lossy reports whether there have been more dropouts than a codec alone can feign.
+func (t *tally) lossy() bool { return t.total.runs >= 2 && t.harmedShare() >= lossyShare }
+
+func (t *tally) harmedShare() float64 {
+	return float64(t.total.harmed()) / float64(max(1, t.total.judged))
+}
 
 func (t *tally) gainDB() float64 { return decibels(t.heard / t.original) }
 
