@@ -2,6 +2,8 @@ package analyze
 
 import (
 	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"net/netip"
@@ -12,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gopacket/gopacket/pcapgo"
 	"github.com/pion/rtcp"
 
 	"github.com/xrprobe/xrprobe/internal/capture"
@@ -98,17 +101,67 @@ func TestNoAllocationForAPacket(t *testing.T) {
 	}
 }
 
-// BenchmarkAgainstTshark reads calls of a minute, 100 at a time in the large file.
+// writeTrunkOnTwoInterfaces writes a pcapng as dumpcap does: each direction has
+// its interface, and they take turns with batches of packets.
+func writeTrunkOnTwoInterfaces(out io.Writer, calls, frames, step int) error {
+	const batchPackets, sourceEnd = 1250, 16 // sourceEnd: of the address in an IPv4 header
+	pcap, writing := io.Pipe()
+	defer func() { _ = pcap.Close() }()
+	go func() { writing.CloseWithError(writeTrunk(writing, calls, frames, step)) }()
+	r, err := pcapgo.NewReader(pcap)
+	if err != nil {
+		return err
+	}
+	w, err := pcapgo.NewNgWriter(out, r.LinkType())
+	if err != nil {
+		return err
+	}
+	if _, err := w.AddInterface(pcapgo.NgInterface{LinkType: r.LinkType()}); err != nil {
+		return err
+	}
+	var batches [2][]func() error
+	flush := func(i int) (err error) {
+		for _, write := range batches[i] {
+			err = cmp.Or(err, write())
+		}
+		batches[i] = nil
+		return err
+	}
+	for {
+		data, info, err := r.ReadPacketData()
+		if errors.Is(err, io.EOF) {
+			return errors.Join(flush(0), flush(1), w.Flush())
+		} else if err != nil {
+			return err
+		}
+		if bytes.HasSuffix(data[:sourceEnd], bob.Addr().AsSlice()) {
+			info.InterfaceIndex = 1
+		}
+		i := info.InterfaceIndex
+		if batches[i] = append(batches[i], func() error { return w.WritePacket(info, data) }); len(batches[i]) == batchPackets {
+			if err := flush(i); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// BenchmarkAgainstTshark reads calls of a minute, 100 at a time in the large files.
 func BenchmarkAgainstTshark(b *testing.B) {
-	for _, calls := range []int{39, 390} {
-		b.Run(fmt.Sprint(calls, " calls"), func(b *testing.B) {
+	for _, c := range []struct {
+		name  string
+		calls int
+		write func(out io.Writer, calls, frames, step int) error
+	}{{"small", 39, writeTrunk}, {"large", 390, writeTrunk}, {"two interfaces", 390, writeTrunkOnTwoInterfaces}} {
+		b.Run(c.name, func(b *testing.B) {
+			calls := c.calls
 			tshark := testenv.Program(b, "tshark")
 			file, err := os.Create(filepath.Join(b.TempDir(), "trunk.pcap"))
 			if err != nil {
 				b.Fatal(err)
 			}
 			defer func() { _ = file.Close() }()
-			if err := writeTrunk(file, calls, 3000, 30); err != nil {
+			if err := c.write(file, calls, 3000, 30); err != nil {
 				b.Fatal(err)
 			}
 			size, _ := file.Seek(0, io.SeekCurrent)

@@ -2,7 +2,9 @@ package capture
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -51,15 +53,58 @@ func TestInterfacesAreMergedByTime(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			all, _ := readAll(t, pcapngOf([]byte{milliseconds, milliseconds}, c.packets...))
-			var got []uint8
-			for _, d := range all {
-				got = append(got, d.TTL)
-			}
-			if !slices.Equal(got, c.want) {
+			if got := placesOf(all); !slices.Equal(got, c.want) {
 				t.Errorf("got packets %v, want %v", got, c.want)
 			}
 		})
 	}
+}
+
+func TestMergingEqualsSorting(t *testing.T) {
+	const milliseconds = 3
+	for seed := range uint64(50) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		packets, want := make([]tick, 250), make([]uint8, 250)
+		for i := range packets {
+			packets[i], want[i] = tick{random.Uint32N(3), 100 * (uint64(i) + random.Uint64N(1+seed%20))}, uint8(i)
+		}
+		slices.SortStableFunc(want, func(a, b uint8) int { return cmp.Compare(packets[a].at, packets[b].at) })
+		all, _ := readAll(t, pcapngOf(bytes.Repeat([]byte{milliseconds}, 3), packets...))
+		if got := placesOf(all); !slices.Equal(got, want) {
+			t.Fatalf("seed %d: got packets %v, want %v", seed, got, want)
+		}
+	}
+}
+
+// One interface is in order and late, as a batch is; the other has short runs, as several queues give.
+func TestBusyInterfacesStayInOrder(t *testing.T) {
+	var s sorter
+	var latest time.Time
+	data := make([]byte, 200)
+	for i := range 200_000 {
+		f := frame{data: data}
+		f.InterfaceIndex = i % 2
+		lag := [...]time.Duration{time.Second, time.Duration(i%3) * time.Millisecond}[i%2]
+		f.Timestamp = time.Unix(10, 0).Add(time.Duration(i)*100*time.Microsecond - lag)
+		binary.BigEndian.PutUint64(data, uint64(f.Timestamp.UnixNano()))
+		for s.add(f); s.due(); {
+			got := s.take()
+			if got.Timestamp.Before(latest) || binary.BigEndian.Uint64(got.data) != uint64(got.Timestamp.UnixNano()) {
+				t.Fatalf("after %d frames, one of %v follows %v, with data %x", i, got.Timestamp, latest, got.data[:8])
+			}
+			latest = got.Timestamp
+		}
+	}
+	if latest.Before(time.Unix(27, 0)) {
+		t.Errorf("only frames up to %v fell due", latest)
+	}
+}
+
+func placesOf(all []Datagram) (places []uint8) {
+	for _, d := range all {
+		places = append(places, d.TTL)
+	}
+	return places
 }
 
 func TestBinaryUnitsOfTime(t *testing.T) {
