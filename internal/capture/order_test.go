@@ -95,8 +95,9 @@ func TestBusyInterfacesStayInOrder(t *testing.T) {
 			latest = got.Timestamp
 		}
 	}
-	if latest.Before(time.Unix(27, 0)) {
-		t.Errorf("only frames up to %v fell due", latest)
+	// The 20,000 frames of the window are 7 MB.
+	if latest.Before(time.Unix(27, 0)) || s.bytes > 14<<20 {
+		t.Errorf("frames up to %v fell due, and the rest take %d bytes", latest, s.bytes)
 	}
 }
 
