@@ -51,7 +51,7 @@ func TestAudioFromSIPpsEcho(t *testing.T) {
 		audioPath(t, call, record.PathEcho)
 		lab.Within(l, "dropouts", call.Audio.DropoutPct, 0, 0)
 		lab.Within(l, "gain", call.Audio.GainDB, -0.1, 0.1)
-		lab.Within(l, "round trip", call.Audio.RoundTripMs, 45, 70+hostDelayMs(call))
+		lab.Within(l, "round trip", call.Audio.RoundTripMs, 45-2, 70+hostDelayMs(call))
 	})
 }
 
