@@ -109,6 +109,8 @@ func TestCredsFile(t *testing.T) {
 		return string(sure(jwt.FormatUserConfig(sure(claims.Encode(signer)), sure(user.Seed()))))
 	}
 	with := func(text string) Server { return Server{URL: nats.URL, CredsFile: writeFile(t, text)} }
+	// The server builds an account at its first login, and may refuse another login meanwhile.
+	sure(with(creds(account, time.Hour)).connect("agent", discard)).conn.Close()
 	fromWindows := "\ufeff" + strings.ReplaceAll(creds(account, time.Hour), "\n", "\r\n")
 	wantWholeRun(t, nats, with(creds(account, time.Hour)), with(fromWindows))
 

@@ -82,7 +82,8 @@ func (s Server) reach(ctx context.Context, role string, log *slog.Logger, t timi
 		if err == nil || ctx.Err() != nil || errors.Is(err, jetstream.ErrStreamNotFound) {
 			return l, nil
 		}
-		if !lacksJetStream(err) || time.Since(start) >= t.gather {
+		slow := errors.Is(err, context.DeadlineExceeded) && !errors.Is(l.conn.LastError(), nats.ErrPermissionViolation)
+		if !slow && !lacksJetStream(err) || time.Since(start) >= t.gather {
 			defer l.conn.Close()
 			return nil, l.explain(err)
 		}
@@ -102,6 +103,8 @@ func (l *link) explain(err error) error {
 		return fmt.Errorf("%w: are these the credentials of the other role?", last)
 	case lacksJetStream(err):
 		return errors.New("the NATS server has no JetStream: start it with -js, and enable it for this user's account")
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("the NATS server did not answer within %v: is it overloaded, or is its cluster without a leader?", requestTimeout)
 	}
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
@@ -58,6 +59,26 @@ func TestJetStreamThatComesLateIsAwaited(t *testing.T) {
 	defer l.conn.Close()
 	if _, err := l.provide(t.Context()); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestSilentJetStreamIsAskedAgainAndThenNamed(t *testing.T) {
+	t.Parallel()
+	server := Server{URL: natstest.Start(t, func(string) string { return "jetstream: false" }).URL}
+	mute := sure(server.connect("mute", discard)).conn
+	defer mute.Close()
+	requests := sure(mute.SubscribeSync("$JS.API.>"))
+	if err := mute.Flush(); err != nil {
+		t.Fatal(err)
+	}
+	twice := brisk
+	twice.gather = 2 * requestTimeout
+	_, err := server.reach(t.Context(), "agent", discard, twice)
+	wantError(t, err, "did not answer within 3s")
+	for range 2 {
+		if _, err := requests.NextMsg(time.Minute); err != nil {
+			t.Fatal("too few requests:", err)
+		}
 	}
 }
 
