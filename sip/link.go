@@ -105,6 +105,9 @@ func (a *Agent) watch(w watcher, old, next flow) {
 		if _, ok := w.(*Registration); ok {
 			l.registered = true
 		}
+		if !next.usable() { // it closed before anyone watched
+			w.flowLost()
+		}
 	}
 }
 

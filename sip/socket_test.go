@@ -1,15 +1,20 @@
 package sip
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
+	"maps"
 	"net"
 	"net/http/httptest"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/xrprobe/xrprobe/internal/sippeer"
 	"github.com/xrprobe/xrprobe/internal/testenv"
@@ -36,6 +41,9 @@ func (w *world) listen() net.Listener {
 }
 
 func (w *world) acceptPeer(l net.Listener, transport string) (*sippeer.Peer, net.Conn) {
+	w.Helper()
+	overdue := time.AfterFunc(20*time.Second, func() { _ = l.Close() })
+	defer overdue.Stop()
 	conn, err := l.Accept()
 	w.must(err)
 	return sippeer.OverStream(w.T, transport, conn), conn
@@ -45,6 +53,16 @@ func (w *world) connectPeer() *sippeer.Peer {
 	conn, err := net.Dial("tcp", w.agent.Addr().String())
 	w.must(err)
 	return sippeer.OverStream(w.T, "TCP", conn)
+}
+
+// breakStreams returns once the agent has dealt with the loss of each connection.
+func (w *world) breakStreams() {
+	w.agent.mu.Lock()
+	streams := slices.Collect(maps.Keys(w.agent.streams))
+	w.agent.mu.Unlock()
+	for _, s := range streams {
+		s.close(s.errLost(syscall.ECONNRESET))
+	}
 }
 
 // certificate is for 127.0.0.1 and example.com.
@@ -121,6 +139,36 @@ func TestTCP(t *testing.T) {
 		w.must(conn.Close())
 		<-at.call.Done()
 		wantError(t, at.call.Err(), ConnectionLost, "refused")
+	})
+	t.Run("a connection that breaks as the ACK leaves is opened again", func(t *testing.T) {
+		t.Parallel()
+		acking, broken := make(chan struct{}), make(chan struct{})
+		w := onLoopback(t, Config{Listen: "127.0.0.1:0", Tap: func(p Packet) {
+			if strings.HasPrefix(string(p.Data), "ACK") {
+				close(acking)
+				<-broken
+			}
+		}})
+		l := w.listen()
+		at := w.dial(to(l.Addr().String() + ";transport=TCP"))
+		peer, _ := w.acceptPeer(l, "TCP")
+		peer.Reply(peer.Expect("INVITE"), "200 OK", "v=a", "Allow: UPDATE")
+		<-acking
+		w.breakStreams()
+		close(broken)
+		w.must(at.wait())
+		peer, _ = w.acceptPeer(l, "TCP")
+		peer.Expect("UPDATE")
+	})
+	t.Run("a call whose connection broke before it was accepted ends at once", func(t *testing.T) {
+		w := onLoopback(t, Config{Listen: "127.0.0.1:0"})
+		result := make(chan error)
+		w.agent.OnCall(func(in *Incoming) {
+			w.breakStreams()
+			result <- cmp.Or(in.Accept(w.session), in.Answer(w.Context()))
+		})
+		w.connectPeer().Dialog("probe", "x").Send("INVITE", "v=a")
+		wantError(t, <-result, ConnectionLost, "before the call was answered")
 	})
 	t.Run("a call does not move to a connection from outside the policy", func(t *testing.T) {
 		t.Parallel()
