@@ -2,6 +2,7 @@ package sip
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
@@ -169,6 +170,16 @@ func TestTCP(t *testing.T) {
 		})
 		w.connectPeer().Dialog("probe", "x").Send("INVITE", "v=a")
 		wantError(t, <-result, ConnectionLost, "before the call was answered")
+	})
+	t.Run("nothing is written once the connection is given up", func(t *testing.T) {
+		w := onLoopback(t, Config{Listen: "127.0.0.1:0"})
+		conn, err := net.Dial("tcp", w.listen().Addr().String())
+		w.must(err)
+		defer conn.Close() //nolint:errcheck // open to the end, as a real one is for a moment
+		s := &stream{agent: w.agent, conn: conn}
+		s.ctx, s.cancel = context.WithCancelCause(t.Context())
+		s.close(s.errLost(syscall.ECONNRESET))
+		wantError(t, s.write([]byte(ping)), ConnectionLost, "reset")
 	})
 	t.Run("a call does not move to a connection from outside the policy", func(t *testing.T) {
 		t.Parallel()

@@ -208,6 +208,11 @@ func (s *stream) readMessage(r *bufio.Reader) error {
 }
 
 func (s *stream) write(data []byte) error {
+	// The socket closes a moment later, and a request that got through meanwhile
+	// would wait for a response that nobody reads.
+	if err := context.Cause(s.ctx); err != nil {
+		return err
+	}
 	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 	_, err := s.conn.Write(data)
 	if err == nil {
