@@ -70,7 +70,12 @@ func BenchmarkParse(b *testing.B) {
 func TestEstablishedCallsAreSmall(t *testing.T) {
 	simulate(t, "1,000 calls", func(w *world) {
 		const calls = 1000
-		w.newAgent("192.0.2.5:5060").OnCall(answerAll)
+		w.writeTime = time.Microsecond
+		w.newAgent("192.0.2.5:5060").OnCall(func(in *Incoming) {
+			if in.Accept(constantSession{}) == nil {
+				_ = in.Answer(w.Context()) // with no 180 to hold it up; the caller notices a failure
+			}
+		})
 		live := func() (bytes, goroutines int) {
 			time.Sleep(time.Second)
 			var m runtime.MemStats

@@ -33,6 +33,8 @@ type world struct {
 	mu      sync.Mutex
 	sockets map[netip.AddrPort]*memorySocket
 	drop    func() bool
+	// writeTime passes after a datagram is delivered, so its response overtakes the sender.
+	writeTime time.Duration
 }
 
 func simulate(t *testing.T, name string, script func(*world)) {
@@ -284,6 +286,7 @@ func (s *memorySocket) read(buf []byte) (int, netip.AddrPort, netip.Addr, error)
 
 func (s *memorySocket) write(data []byte, _ netip.Addr, to netip.AddrPort) error {
 	w := s.world
+	defer time.Sleep(w.writeTime)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if other := w.sockets[to]; other != nil && (w.drop == nil || !w.drop()) {

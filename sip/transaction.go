@@ -78,6 +78,7 @@ type transaction struct {
 	deliver func(*message, error)
 	heard   atomic.Bool // some response has come
 	muted   atomic.Bool // send no more repeats
+	retired atomic.Bool // by one of begin and claim
 }
 
 // sentACK is the ACK for a failure, kept in case the failure is repeated.
@@ -104,7 +105,8 @@ func (a *Agent) begin(r *request, f flow, deliver func(*message, error)) *transa
 		return t
 	}
 	started := time.Now()
-	if err := t.machine.Init(); err != nil {
+	err := t.machine.Init()
+	if t.retire(); err != nil {
 		t.fail(errNetwork(f.hop, err))
 		return t
 	}
@@ -138,9 +140,17 @@ func (t *transaction) claim() bool {
 	a.mu.Unlock()
 	if open {
 		t.muted.Store(true)
-		t.machine.Terminate()
+		t.retire()
 	}
 	return open
+}
+
+// retire stops the machine on its second call. A response can come before Init
+// has set the timers, which would then keep the request for 32 s.
+func (t *transaction) retire() {
+	if t.retired.Swap(true) {
+		t.machine.Terminate()
+	}
 }
 
 func (t *transaction) fail(err error) {
