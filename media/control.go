@@ -44,7 +44,10 @@ func (l *Leg) receiveRTCP(d *datagram) {
 	if !ok {
 		return
 	}
-	l.rtcpLatch.source, l.rtcpHeard = d.peer, d.At
+	// A report that waited in the socket may have come through a mapping that is gone.
+	if l.rtcpHeard = d.At; d.At >= l.reboundAt {
+		l.rtcpLatch.source = d.peer
+	}
 	if heard.HasSenderReport {
 		l.receiver.SenderReported(heard.SSRC, heard.Packets, d.At)
 	}

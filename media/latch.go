@@ -100,6 +100,9 @@ func (l *Leg) try(d *datagram) {
 	if !l.terms.Mux {
 		l.rtcpLatch.source = netip.AddrPort{}
 	}
+	if latched {
+		l.reboundAt = first.At
+	}
 	l.retry()
 }
 

@@ -48,6 +48,24 @@ func TestLatchingThroughANAT(t *testing.T) {
 	}
 }
 
+// The RTCP port is read seldom, so a report may wait there while RTP shows the change.
+func TestAReportFromBeforeANATsChangeLatchesNothing(t *testing.T) {
+	for phase := time.Duration(0); phase < rtcpEvery; phase += 3 * round {
+		simulate(t, func(t *testing.T, n *network) {
+			a, b := n.pair(LegConfig{}, sdpxr.Config{})
+			n.setRoute(nat(a, 1000))
+			a.call(b)
+			time.Sleep(time.Second + phase)
+			a.sendReport(a.lock(), a.session.AppendReport)
+			a.unlock()
+			n.setRoute(nat(a, 2000))
+			time.Sleep(10 * time.Second)
+			r := hangUp(a, b)
+			wantAll(t, &r[0], &r[1])
+		})
+	}
+}
+
 func TestNoLatchingToAnAddressThatIsNotAllowed(t *testing.T) {
 	simulate(t, func(t *testing.T, n *network) {
 		a, b := n.pair(LegConfig{Allow: func(ip netip.Addr) bool { return ip != outside4 }}, sdpxr.Config{})

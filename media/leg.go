@@ -78,6 +78,7 @@ type Leg struct {
 	inTransit  int // packets in the loop's delayQueue
 	startedAt  time.Duration
 	rtcpHeard  time.Duration
+	reboundAt  time.Duration // when a NAT last moved the peer's RTP
 	hold       holdTimer
 
 	peerLeft, owesReply      bool
