@@ -164,7 +164,11 @@ func (l *Leg) appendPacket(dst []byte, now time.Duration) []byte {
 	}
 	if listener := l.receiver.listener; listener != nil {
 		l.loop.samples = s.law.appendDecoded(l.loop.samples[:0], dst[rtpHeaderSize:])
-		listener.Sent(Frame{At: now, Media: s.nextAt, Samples: l.loop.samples})
+		sentAt := now
+		if l.link != nil { // its delay runs from when the frame was due, and so absorbs lateness
+			sentAt = max(s.nextAt, now-l.link.meanDelay())
+		}
+		listener.Sent(Frame{At: sentAt, Media: s.nextAt, Samples: l.loop.samples})
 	}
 	return dst
 }
