@@ -31,6 +31,9 @@ type Call struct {
 	id       atomic.Pointer[string]
 	// earlyHold is what the leg took for hold before the answer, and nil until then.
 	earlyHold atomic.Pointer[time.Duration]
+	// talked is the call's length without the waits for ACK and for last reports,
+	// in which the leg counts no hold. It is set as the call ends.
+	talked time.Duration
 
 	mu         sync.Mutex
 	dialog     *sip.Call

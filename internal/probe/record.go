@@ -49,7 +49,7 @@ func (c *Call) judgeMedia(r *record.Call, m *measurement) {
 		r.Outcome = record.Error
 		r.Failure = fmt.Sprintf("several calls on one port of ours get their audio from %s, which declares no SSRC, "+
 			"so they cannot be told apart: drop --calls-per-port", r.Media.Remote)
-	case arrived && m.Inbound.G711 || m.Hold > 0 && length-m.Hold < heldThroughout:
+	case arrived && m.Inbound.G711 || m.Hold > 0 && c.talked-m.Hold < heldThroughout:
 	case arrived:
 		r.Outcome = record.NoMedia
 		r.Failure = fmt.Sprintf("answered, but the RTP from %s was keep-alives, comfort noise, DTMF or a codec that was not agreed, "+

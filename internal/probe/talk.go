@@ -21,7 +21,8 @@ const stillFlowing = 500 * time.Millisecond
 // watch sees an answered call to its end, whichever of several things brings that.
 type watch struct {
 	call         *Call
-	deadline     time.Time
+	began        time.Time
+	length       time.Duration
 	mediaTimeout time.Duration
 	done         func(ending)
 
@@ -41,7 +42,7 @@ func (c *Call) talk(ctx context.Context, length, mediaTimeout time.Duration, don
 	if digits := c.profile.DTMF; digits != "" && !c.leg.SendDigits(digits) {
 		c.note("dtmf_not_sent", "No DTMF was sent, as the peer's SDP has no telephone-event. Set it to use RFC 4733 (RFC 2833) DTMF.")
 	}
-	w := &watch{call: c, deadline: time.Now().Add(length), mediaTimeout: cmp.Or(mediaTimeout, DefaultMediaTimeout), done: done}
+	w := &watch{call: c, began: time.Now(), length: length, mediaTimeout: cmp.Or(mediaTimeout, DefaultMediaTimeout), done: done}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.timer = time.AfterFunc(min(length, w.mediaTimeout), w.check)
@@ -50,7 +51,7 @@ func (c *Call) talk(ctx context.Context, length, mediaTimeout time.Duration, don
 }
 
 func (w *watch) check() {
-	left := time.Until(w.deadline)
+	left := w.length - time.Since(w.began)
 	silent, excused := w.call.leg.Silent()
 	switch overdue := silent >= w.mediaTimeout; {
 	case overdue && !excused:
@@ -99,6 +100,7 @@ func (w *watch) end(how func() ending) {
 	w.release()
 	w.mu.Unlock()
 	if first {
+		w.call.talked = time.Since(w.began)
 		end := how()
 		w.call.endpoint.active.Add(-1)
 		w.done(end)

@@ -102,7 +102,9 @@ func TestACallerThatVanishesWithAnExcuse(t *testing.T) {
 	d := peer.Dialog("probe", strings.TrimPrefix(target, "probe@"))
 	d.Send("INVITE", phone.SDP(1, "a=inactive"))
 	peer.Expect("180")
-	d.Ack(peer.Expect("200"))
+	ok := peer.Expect("200")
+	time.Sleep(heldThroughout) // the wait for a late ACK is not time off hold
+	d.Ack(ok)
 	for _, status := range []string{"200 OK", "501 Not Implemented", "481 No Such Call"} {
 		peer.Reply(peer.Expect("OPTIONS"), status)
 	}
