@@ -55,10 +55,13 @@ func TestAnalyzeGivesALiveCallsOwnFigures(t *testing.T) {
 					analyzeSame(t, "end system delay", got.EndSystemMs, want.EndSystemMs, 0)
 					analyzeSame(t, "signal", got.SignalDBm0, want.SignalDBm0, 0)
 					analyzeSame(t, "MOS-LQ", got.MOSLQ, want.MOSLQ, 0)
-					analyzeSame(t, "round trip", got.RTTMs, want.RTTMs, 5) // the medians are of different samples
-					analyzeSame(t, "MOS-CQ", got.MOSCQ, want.MOSCQ, 0.02)
+					// The medians are of different samples, and the capture does not show how late
+					// our reports left. The callee does, by our RTP. 1 ms costs under 0.002 MOS.
+					lateMs := hostDelayMs(callee.WaitCalls(1)[0])
+					analyzeSame(t, "round trip", got.RTTMs, want.RTTMs, 5+lateMs)
+					analyzeSame(t, "MOS-CQ", got.MOSCQ, want.MOSCQ, 0.02+0.002*lateMs)
 					analyzeSame(t, "outbound loss", out.Claimed.Lost, call.Outbound.Lost, 0)
-					analyzeSame(t, "outbound MOS-CQ", out.Claimed.MOSCQ, call.Outbound.MOSCQ, 0.02)
+					analyzeSame(t, "outbound MOS-CQ", out.Claimed.MOSCQ, call.Outbound.MOSCQ, 0.02+0.002*lateMs)
 				} else if got.SignalDBm0 != nil || got.RTTMs != nil || in.Claimed.Source != record.None {
 					t.Errorf("figures were read from ciphertext: %+v", in)
 				}

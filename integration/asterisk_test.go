@@ -77,7 +77,7 @@ func TestAsteriskSignalling(t *testing.T) {
 		s.phone.Play(ok.Media(), 50, nil)
 		s.wantInbound(scriptedCall{d, s, a.Process, ok.Media()}.hangUp(), 50, 0)
 		s.peer.Reply(s.peer.Expect("PUBLISH"), "489 Bad Event")
-		a.WaitFor("489")
+		a.WaitFor("489 Bad Event")
 		a.Signal(syscall.SIGTERM)
 		s.peer.Reply(s.peer.Expect("REGISTER").Has("Expires: 0", register.Header("Contact")), "200 OK")
 		wantSame(s.t, "exit status", a.Wait(), 0)

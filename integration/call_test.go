@@ -112,9 +112,10 @@ func TestASignalHangsUpAndReports(t *testing.T) {
 				}
 				status := caller.Wait()
 				l.WantStatus(l.Calls("calls.jsonl")[0], status, 0)
-				if status := answer.Stop(); status != 0 {
-					t.Errorf("answer exits %d", status)
+				if !c.toCallee { // a second signal would make it quit
+					answer.Signal(syscall.SIGTERM)
 				}
+				wantSame(t, "answer's exit status", answer.Wait(), 0)
 			})
 		})
 	}

@@ -115,7 +115,7 @@ func TestLoadFindsTheLimitOfAnAnsweringProbe(t *testing.T) {
 func TestLoadBetweenProbesThatSharePorts(t *testing.T) {
 	lab.Run(t, func(l *lab.Lab) {
 		answer := l.Answer(strings.Fields("--listen 127.0.0.1:5070 --rtp-ports 10000-10007 --calls-per-port 25")...)
-		p := loadStart(l, loadTarget+" --rtp-ports 20000-20007 --calls-per-port 25 --rate 100 --calls 100 --duration 3s --impair loss=5%")
+		p := loadStart(l, loadTarget+" --rtp-ports 20000-20007 --calls-per-port 25 --rate 100 --calls 100 --duration 3s --impair loss=5%,seed=1")
 		got := loadTotals(t, l, p)
 		loadAllCompleted(t, got, 100)
 		sent := map[string]*record.Media{}
@@ -202,6 +202,10 @@ func TestLoadOwnsUpToAStall(t *testing.T) {
 		p := loadStart(l, loadTarget+" --rate 10 --calls 50 --duration 1s")
 		p.WaitCalls(1)
 		p.Signal(syscall.SIGSTOP)
+		p.Until("it to stop", func() bool {
+			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+			return strings.Contains(string(status), "T (stopped)")
+		})
 		time.Sleep(time.Second)
 		p.Signal(syscall.SIGCONT)
 		if got := loadTotals(t, l, p); got.Result != summary.Overloaded || *got.Generator.DialLateMaxMs < 800 {

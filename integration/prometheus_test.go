@@ -96,6 +96,8 @@ scrape_configs: [{job_name: xrprobe, static_configs: [{targets: ['127.0.0.1:9361
 				monitor.Until(title+": "+query, func() bool { return !math.IsNaN(prometheusQuery(t, query)) })
 			}
 		}
+		// Over very few samples, Prometheus extends a sum and its count by different amounts.
+		monitor.Until("five scrapes", func() bool { return prometheusQuery(t, "count_over_time(xrprobe_build_info[15m])") >= 5 })
 		lab.Within(l, "the dashboard's loss", new(prometheusQuery(t, "max("+queries["Loss, mean"][0]+")")), 0.04, 0.18)
 		lab.Within(l, "the dashboard's round trip", new(prometheusQuery(t, queries["Round trip, mean"][0])), 0.045, 0.25)
 		for _, name := range regexp.MustCompile(`xrprobe_\w+`).FindAllString(rules, -1) {

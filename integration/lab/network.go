@@ -127,7 +127,8 @@ func (c *Capture) mark(text string) {
 func (l *Lab) Tshark(path string, args ...string) []string {
 	l.t.Helper()
 	// Linphone's STUN packets would otherwise hide a whole direction of RTP.
-	out := l.Exec("tshark", append([]string{"-n", "-r", path, "--disable-protocol", "stun"}, args...)...)
+	// Off port 5060, another protocol that claims the caller's random port would hide SIP.
+	out := l.Exec("tshark", append([]string{"-n", "-r", path, "--disable-protocol", "stun", "-d", "udp.port==5070,sip"}, args...)...)
 	return strings.FieldsFunc(out, func(r rune) bool { return r == '\n' })
 }
 

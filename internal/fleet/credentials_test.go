@@ -51,7 +51,7 @@ func wantWholeRun(t *testing.T, nats *natstest.Server, agent, controller Server)
 	r := rigOn(t, nats)
 	r.servers = map[string]Server{"agent": agent, "controller": controller}
 	r.agent("a", 10)
-	if got := r.start(t.Context(), r.prepared(1), briefCalls(3))(); got.Completed != 3 || !got.Pass {
+	if got := r.start(t.Context(), r.prepared(1), briefCalls(3))(); got.Completed != 3 || got.Unaccounted != 0 || got.Incomplete {
 		t.Errorf("totals = %+v", got)
 	}
 }

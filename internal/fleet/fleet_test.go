@@ -114,7 +114,7 @@ func TestServerRestartLosesNoRecord(t *testing.T) {
 	r.agent("a", 1000)
 	r.agent("b", 1000)
 	wait := r.start(t.Context(), r.prepared(2), briefCalls(1000))
-	r.until("dialling has begun", func() bool { return r.placed.Load() > 200 })
+	r.until("both agents dial", func() bool { return r.placed.Load() > 500 })
 	r.nats.Stop()
 	r.until("all calls ran without the server", func() bool { return r.placed.Load() == 1000 })
 	r.nats.Resume()
