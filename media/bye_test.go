@@ -60,3 +60,25 @@ func TestTheLastReplyIsAwaitedWithoutRTCPMux(t *testing.T) {
 		})
 	}
 }
+
+// rtpengine gives an ended call's ports to the next call at once.
+func TestTheRelaysNextCallIsNotCounted(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a, b := n.pair(LegConfig{}, sdpxr.Config{})
+		a.call(b)
+		time.Sleep(time.Second)
+		a.Stop(false)
+		b.Stop(false)
+		k := newTalker()
+		k.ssrc = ^a.SSRC()
+		for _, p := range k.talk(100 * ms).packets {
+			time.Sleep(k.frame)
+			n.send(a.Addr(), b.Addr(), Packet{Data: p.bytes(t)})
+		}
+		r := hangUp(a, b)
+		wantAll(t, &r[0], &r[1])
+		if got := r[1].Inbound.SSRCs; len(got) != 1 {
+			t.Errorf("heard %v", got)
+		}
+	})
+}

@@ -50,6 +50,8 @@ func (t *latch) elsewhere() bool { return t.source.IsValid() && t.source != t.si
 func (l *Leg) receiveRTP(d *datagram) {
 	t := &l.rtpLatch
 	switch {
+	case l.ofALaterCall(d):
+		return
 	case d.peer == t.source:
 		if len(l.trial) > 0 {
 			l.strangers += int64(len(l.trial))
@@ -66,6 +68,12 @@ func (l *Leg) receiveRTP(d *datagram) {
 		return
 	}
 	l.takeRTP(d)
+}
+
+// ofALaterCall reports whether a packet begins another stream after our call
+// has ended. A relay may have given its port to the next call by then.
+func (l *Leg) ofALaterCall(d *datagram) bool {
+	return l.phase >= stopped && d.At > l.ending.stoppedAt && l.receiver.current != nil && l.receiver.find(senderOf(d.Data, false)) == nil
 }
 
 // disown forgets a stranger that spoke before the peer did.
