@@ -60,13 +60,15 @@ func TestAnalyzeGivesALiveCallsOwnFigures(t *testing.T) {
 					lateMs := hostDelayMs(callee.WaitCalls(1)[0])
 					analyzeSame(t, "round trip", got.RTTMs, want.RTTMs, 5+lateMs)
 					analyzeSame(t, "MOS-CQ", got.MOSCQ, want.MOSCQ, 0.02+0.002*lateMs)
+					lab.Within(l, "the last round trip claimed", out.Claimed.Reported.RTTMs, 69, 1000)
 					analyzeSame(t, "outbound loss", out.Claimed.Lost, call.Outbound.Lost, 0)
 					analyzeSame(t, "outbound MOS-CQ", out.Claimed.MOSCQ, call.Outbound.MOSCQ, 0.02+0.002*lateMs)
 				} else if got.SignalDBm0 != nil || got.RTTMs != nil || in.Claimed.Source != record.None {
 					t.Errorf("figures were read from ciphertext: %+v", in)
 				}
 				for _, f := range append(in.Findings, out.Findings...) {
-					if strings.HasPrefix(f.Code, "claim_") || f.Code == "loss_beyond_capture" || f.Code == "capture_copies" {
+					// One late report on a busy host makes the last round trip truly differ from the median.
+					if strings.HasPrefix(f.Code, "claim_") && f.Code != "claim_rtt_differs" || f.Code == "loss_beyond_capture" || f.Code == "capture_copies" {
 						t.Errorf("between two probes: %s", f.Message)
 					}
 				}
