@@ -35,7 +35,11 @@ func TestAudioThroughARelayThatHidesLoss(t *testing.T) {
 		lab.Within(l, "loss", call.Inbound.LossPct, 0, 0)
 		lab.Within(l, "dropouts", call.Audio.DropoutPct, truth-1, truth+1)
 		lab.Within(l, "gain", call.Audio.GainDB, audioRelayGainDB-0.5, audioRelayGainDB+0.5)
-		lab.Within(l, "round trip", call.Audio.RoundTripMs, audioRelayDelayMs-2, audioRelayDelayMs+2+hostDelayMs(call))
+		// The relay counts its delay in samples, so frames that we send late, in a burst, truly
+		// return sooner. That cannot last the whole call.
+		slackMs := 2 + hostDelayMs(call)
+		lab.Within(l, "round trip", call.Audio.RoundTripMs, audioRelayDelayMs-slackMs, audioRelayDelayMs+slackMs)
+		lab.Within(l, "longest round trip", call.Audio.RoundTripMaxMs, audioRelayDelayMs-2, audioRelayDelayMs+slackMs)
 		lab.Within(l, "MOS-LQ", call.Audio.MOSLQ, 3.6, 4)
 		if call.Pass || status == 0 || lab.Finding(call, "audio_dropouts") == "" {
 			t.Errorf("status %d with %+v: want the dropouts to fail the call", status, call.Findings)
