@@ -60,6 +60,7 @@ type Leg struct {
 	tap      func(Tapped)
 	trial    []datagram
 	rtpLatch latch
+	phase    phase
 	health   Health
 	receiver Receiver
 
@@ -72,7 +73,6 @@ type Leg struct {
 	echo      bool
 	clip      *Clip
 
-	phase      phase
 	configured bool
 	ending     ending
 	inTransit  int // packets in the loop's delayQueue
