@@ -82,7 +82,7 @@ func (s Server) reach(ctx context.Context, role string, log *slog.Logger, t timi
 		if err == nil || ctx.Err() != nil || errors.Is(err, jetstream.ErrStreamNotFound) {
 			return l, nil
 		}
-		slow := errors.Is(err, context.DeadlineExceeded) && !errors.Is(l.conn.LastError(), nats.ErrPermissionViolation)
+		slow := errors.Is(err, context.DeadlineExceeded) && l.denial() == nil
 		if !slow && !lacksJetStream(err) || time.Since(start) >= t.gather {
 			defer l.conn.Close()
 			return nil, l.explain(err)
@@ -96,11 +96,19 @@ func lacksJetStream(err error) bool {
 		errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount)
 }
 
+// denial returns the server's refusal of a subject, which a request sees only as silence.
+func (l *link) denial() error {
+	if last := l.conn.LastError(); errors.Is(last, nats.ErrPermissionViolation) {
+		return last
+	}
+	return nil
+}
+
 // explain adds the cause to a request's error, where the server gave it apart.
 func (l *link) explain(err error) error {
-	switch last := l.conn.LastError(); {
-	case errors.Is(last, nats.ErrPermissionViolation):
-		return fmt.Errorf("%w: are these the credentials of the other role?", last)
+	switch denied := l.denial(); {
+	case denied != nil:
+		return fmt.Errorf("%w: are these the credentials of the other role?", denied)
 	case lacksJetStream(err):
 		return errors.New("the NATS server has no JetStream: start it with -js, and enable it for this user's account")
 	case errors.Is(err, context.DeadlineExceeded):
